@@ -1,0 +1,1 @@
+"""One question about the model per file, and the assembly of their answers."""

@@ -1,0 +1,1 @@
+"""The frozen description of a fitted regression that every later layer reads."""

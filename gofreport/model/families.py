@@ -1,0 +1,182 @@
+"""Families: how the variance depends on the mean, and the deviance that follows from it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import xlogy
+
+from gofreport.model.links import Link
+from gofreport.runtime.arguments import one_of, positive_number
+from gofreport.runtime.arrays import Array
+
+# Means are kept this far inside their range, so that weights stay finite under separation.
+EDGE = 1e-13
+
+
+@dataclass(frozen=True)
+class Family:
+    """A family whose variance is a power of the mean: Gaussian, Poisson, Gamma, Tweedie..."""
+
+    name: str
+    power: float = 0.0
+
+    def __str__(self) -> str:
+        titles = {"inverse_gaussian": "inverse Gaussian", "tweedie": f"Tweedie({self.power:g})"}
+        return titles.get(self.name, self.name.capitalize())
+
+    @property
+    def default_link(self) -> Link:
+        return Link("identity" if self.name == "gaussian" else "log")
+
+    @property
+    def has_free_scale(self) -> bool:
+        """Whether the family itself has a dispersion to estimate."""
+        return self.name not in ("poisson", "binomial", "negative_binomial")
+
+    def variance(self, mu: Array) -> Array:
+        return mu**self.power if self.power else np.ones_like(mu)
+
+    def variance_slope(self, mu: Array) -> Array:
+        return self.power * mu ** (self.power - 1) if self.power else np.zeros_like(mu)
+
+    def allows_mean(self, mu: Array) -> Array:
+        return np.isfinite(mu) & (mu >= 0) if self.power else np.isfinite(mu)
+
+    def clip_mean(self, mu: Array) -> Array:
+        if not self.power:
+            return mu
+        return np.maximum(mu, 1e-60 if self.has_free_scale else EDGE)
+
+    def unit_deviance(self, y: Array, mu: Array) -> Array:
+        if self.power == 0:
+            return (y - mu) ** 2
+        if self.power == 1:
+            return 2 * (xlogy(y, y / mu) - (y - mu))
+        if self.power == 2:
+            return 2 * (y / mu - 1 - np.log(y / mu))
+        a, b = 1 - self.power, 2 - self.power
+        return 2 * (np.maximum(y, 0) ** b / (a * b) - y * mu**a / a + mu**b / b)
+
+    def support_problem(self, y: Array) -> str | None:
+        """What the response must be, if it is not."""
+        if self.power >= 2 and y.min() <= 0:
+            return "above 0"
+        return "at least 0" if self.power > 0 and y.min() < 0 else None
+
+
+@dataclass(frozen=True)
+class Binomial(Family):
+    """The response is a proportion, and the prior weight is its number of trials."""
+
+    name: str = "binomial"
+
+    def __str__(self) -> str:
+        return "binomial"
+
+    @property
+    def default_link(self) -> Link:
+        return Link("logit")
+
+    def variance(self, mu: Array) -> Array:
+        return mu * (1 - mu)
+
+    def variance_slope(self, mu: Array) -> Array:
+        return 1 - 2 * mu
+
+    def allows_mean(self, mu: Array) -> Array:
+        return (mu >= 0) & (mu <= 1)
+
+    def clip_mean(self, mu: Array) -> Array:
+        return np.clip(mu, EDGE, 1 - EDGE)
+
+    def unit_deviance(self, y: Array, mu: Array) -> Array:
+        if ((y == 0) | (y == 1)).all():
+            return -2 * np.log(np.abs(1 - y - mu))
+        return 2 * (xlogy(y, y / mu) + xlogy(1 - y, (1 - y) / (1 - mu)))
+
+    def support_problem(self, y: Array) -> str | None:
+        inside = y.min() >= 0 and y.max() <= 1
+        return None if inside else "0 or 1, or a proportion with its trials as weights"
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(Family):
+    """Variance mu + alpha mu^power, with power 2 (NB2) or 1 (NB1)."""
+
+    name: str = "negative_binomial"
+    power: float = 2.0
+    alpha: float = 1.0
+    alpha_estimated: bool = False
+
+    def __str__(self) -> str:
+        form = "NB1, " if self.power == 1 else ""
+        return f"negative binomial ({form}alpha {self.alpha:.3g})"
+
+    def variance(self, mu: Array) -> Array:
+        return mu + self.alpha * mu**self.power
+
+    def variance_slope(self, mu: Array) -> Array:
+        return 1 + self.alpha * self.power * mu ** (self.power - 1)
+
+    def size(self, mu: Array) -> Array:
+        """The shape of the gamma distribution that mixes the Poisson rates."""
+        return mu ** (2 - self.power) / max(self.alpha, 1e-8)
+
+    def unit_deviance(self, y: Array, mu: Array) -> Array:
+        if self.power == 1:
+            return 2 * (xlogy(y, y / mu) - (y - mu)) / (1 + self.alpha)
+        size = 1 / max(self.alpha, 1e-8)
+        return 2 * (xlogy(y, y / mu) - (y + size) * np.log1p((y - mu) / (mu + size)))
+
+    def support_problem(self, y: Array) -> str | None:
+        return "at least 0" if y.min() < 0 else None
+
+
+GAUSSIAN = Family("gaussian", 0.0)
+POISSON = Family("poisson", 1.0)
+GAMMA = Family("gamma", 2.0)
+INVERSE_GAUSSIAN = Family("inverse_gaussian", 3.0)
+BINOMIAL = Binomial()
+
+_BY_NAME = {
+    family.name: family
+    for family in (
+        GAUSSIAN,
+        BINOMIAL,
+        POISSON,
+        NegativeBinomial(alpha_estimated=True),
+        GAMMA,
+        INVERSE_GAUSSIAN,
+        Family("tweedie", 1.5),
+    )
+}
+_OTHER_NAMES = {"normal": "gaussian", "logistic": "binomial", "bernoulli": "binomial"}
+
+
+def tweedie(power: float) -> Family:
+    """The Tweedie family, under its own name where it has one."""
+    for family in (GAUSSIAN, POISSON, GAMMA, INVERSE_GAUSSIAN):
+        if family.power == power:
+            return family
+    return Family("tweedie", float(power))
+
+
+def as_family(family: Any, parameter: float | None = None) -> Family:
+    """A family from its name. `parameter` is a negative binomial's alpha or a Tweedie's power."""
+    if isinstance(family, Family):
+        return family
+    if isinstance(family, str):
+        family = _OTHER_NAMES.get(family, family)
+    name = one_of(family, "family", _BY_NAME)
+    if parameter is None:
+        return _BY_NAME[name]
+    value = positive_number(parameter, "family_parameter")
+    if name == "negative_binomial":
+        return NegativeBinomial(alpha=value)
+    if name == "tweedie":
+        return tweedie(value)
+    raise ValueError(
+        f"`family_parameter` is {parameter!r}, but the {name} family has none. Leave it out; "
+        "it is the alpha of 'negative_binomial' or the power of 'tweedie'."
+    )

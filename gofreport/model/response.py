@@ -1,0 +1,95 @@
+"""The response side of a GLM: everything the likelihood needs except the design."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gofreport.model.families import Family, as_family
+from gofreport.model.links import Link, as_link
+from gofreport.runtime.arrays import Array, as_vector
+
+
+class Working(NamedTuple):
+    """A GLM linearised at one predictor: `residual` regressed on `root_weight * X` is a step."""
+
+    mu: Array
+    root_weight: Array  # sqrt(a) h'(eta) / sqrt(V); negative for a decreasing link
+    residual: Array  # Pearson: sqrt(a) (y - mu) / sqrt(V)
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """`y` with variance `dispersion * V(mu) / weights`. Every `eta` includes the offset.
+
+    `y` and `eta` may have a leading axis of simulated data sets.
+    """
+
+    y: Array
+    family: Family
+    link: Link
+    weights: Array
+    offset: Array
+
+    @classmethod
+    def checked(
+        cls,
+        y: Any,
+        n_rows: int,
+        family: Any = "gaussian",
+        link: Any = None,
+        weights: Any = None,
+        offset: Any = None,
+    ) -> "Response":
+        """Build one from a user's arguments."""
+        family = as_family(family)
+        y = as_vector(y, "y", n_rows)
+        if n_rows < 3:
+            raise ValueError(f"The data has {n_rows} rows; a fit needs at least 3 to be checked.")
+        if needed := family.support_problem(y):
+            raise ValueError(
+                f"`y` runs from {y.min():g} to {y.max():g}, but a {family} response must be "
+                f"{needed}. Recode `y` or choose another family."
+            )
+        if y.min() == y.max():
+            raise ValueError(
+                f"`y` is constant ({y[0]:g} in every row), so there is nothing to explain. "
+                "Check that the right column was used as the response."
+            )
+        weights = np.ones(n_rows) if weights is None else as_vector(weights, "weights", n_rows)
+        if weights.min() <= 0:
+            raise ValueError(
+                f"`weights` must be above 0; the smallest is {weights.min():g}. Drop those rows."
+            )
+        offset = np.zeros(n_rows) if offset is None else as_vector(offset, "offset", n_rows)
+        link = family.default_link if link is None else as_link(link)
+        return cls(y, family, link, weights, offset)
+
+    @property
+    def is_linear(self) -> bool:
+        return self.family.name == "gaussian" and self.link.name == "identity"
+
+    @property
+    def is_binary(self) -> bool:
+        """One yes-or-no trial in each row."""
+        return self.family.name == "binomial" and bool(
+            (self.weights == 1).all() and ((self.y == 0) | (self.y == 1)).all()
+        )
+
+    def take(self, rows: Array | slice) -> "Response":
+        return replace(self, y=self.y[rows], weights=self.weights[rows], offset=self.offset[rows])
+
+    def mean(self, eta: Array) -> Array:
+        return self.family.clip_mean(self.link.mean(eta))
+
+    def working(self, eta: Array) -> Working:
+        mu = self.mean(eta)
+        precision = np.sqrt(self.weights / self.family.variance(mu))
+        return Working(mu, precision * self.link.slope(eta, mu), precision * (self.y - mu))
+
+    def deviance(self, eta: Array) -> float:
+        """Infinite where `eta` gives a mean that the family does not allow."""
+        mu = self.link.mean(eta)
+        if not self.family.allows_mean(mu).all():
+            return np.inf
+        return float(self.weights @ self.family.unit_deviance(self.y, self.family.clip_mean(mu)))

@@ -1,0 +1,1 @@
+"""How work is run: arguments, seeds, threads, progress and limits. Knows no statistics."""

@@ -1,0 +1,1 @@
+"""Fitting algorithms. Compiled kernels live only here."""

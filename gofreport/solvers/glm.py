@@ -1,0 +1,166 @@
+"""Maximum likelihood for any family and link, by Fisher scoring."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gofreport.model.response import Response
+from gofreport.runtime.arrays import Array
+from gofreport.solvers.linalg import (
+    inverse_factor,
+    orthonormal_basis,
+    triangular_factor,
+)
+
+_MAX_HALVINGS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class GlmFit:
+    intercept: float
+    coef: Array
+    eta: Array  # offset included
+    deviance: float
+    converged: bool
+    # The direction in which the coefficients run to infinity, under separation; else None.
+    drift: Array | None = None
+
+
+def fit_glm(
+    X: Array,
+    response: Response,
+    *,
+    intercept: bool = True,
+    start: Array | None = None,
+    firth: bool = False,
+    tolerance: float = 1e-12,
+    max_iterations: int = 100,
+) -> GlmFit:
+    """Fit `response` on the columns of X.
+
+    `start` is a linear predictor to start from; it need not lie in the span of X. `firth`
+    removes the first-order bias, which also keeps estimates finite under separation.
+    `tolerance` bounds the deviance left to gain, relative to the mean deviance of a row.
+    """
+    skip = int(intercept)
+
+    def predictor(beta: Array) -> Array:
+        return X @ beta[skip:] + (beta[0] if intercept else 0.0) + response.offset
+
+    beta = _starting_point(X, response, intercept, start)
+    eta = predictor(beta)
+    deviance = response.deviance(eta)
+    if not np.isfinite(deviance):
+        beta, eta, deviance = _safe_start(X, response, intercept)
+    converged, drift = response.is_linear or not len(beta), None
+    for _ in range(0 if converged else max_iterations):
+        step, gain = _scoring_step(X, response, intercept, eta, firth)
+        change = predictor(step) - response.offset
+        row_deviance = deviance / len(eta) if response.family.has_free_scale else 1.0
+        # Under separation the deviance settles while the predictor keeps moving.
+        if gain < 1e-7 * row_deviance and not firth and _runs_away(response, eta, change):
+            drift = step[skip:]
+            break
+        if gain <= tolerance * row_deviance:
+            converged = True
+            break
+        length = min(1.0, 4 / np.abs(change).max()) if firth else 1.0
+        for _ in range(_MAX_HALVINGS):
+            trial = response.deviance(eta + length * change)
+            # Firth's step does not minimise the deviance, so it need only stay feasible.
+            if trial <= deviance * (1 + 1e-13) or (firth and np.isfinite(trial)):
+                break
+            length /= 2
+        else:
+            converged = gain < 1e-4 * row_deviance
+            break
+        beta, eta, deviance = beta + length * step, eta + length * change, trial
+    return GlmFit(
+        float(beta[0]) if intercept else 0.0, beta[skip:], eta, deviance, converged, drift
+    )
+
+
+def bias_adjustment(response: Response, eta: Array, leverage: Array) -> Array:
+    """What Firth's method adds to each Pearson residual, for a dispersion of 1."""
+    mu, root_weight, _ = response.working(eta)
+    link, nudge = response.link, 1e-4
+    if link.name == "logit":
+        curvature = 1 - 2 * mu
+    else:
+        above, below = (link.slope(at, response.mean(at)) for at in (eta + nudge, eta - nudge))
+        curvature = (above - below) / (2 * nudge * np.maximum(link.slope(eta, mu), 1e-300))
+    return 0.5 * leverage * curvature / np.where(root_weight == 0, np.inf, root_weight)
+
+
+def _scoring_step(
+    X: Array, response: Response, intercept: bool, eta: Array, firth: bool
+) -> tuple[Array, float]:
+    """The next step, and the deviance it is expected to gain."""
+    _, root_weight, residual = response.working(eta)
+    if not firth:
+        inverse = inverse_factor(triangular_factor(X, root_weight, intercept))
+        score = inverse.T @ _cross(X, root_weight * residual, intercept)
+        return inverse @ score, float(score @ score)
+    basis, inverse = orthonormal_basis(X, root_weight, intercept)
+    leverage = np.einsum("ij,ij->i", basis, basis)
+    score = basis.T @ (residual + bias_adjustment(response, eta, leverage))
+    # The penalty adds curvature too; ignoring it makes the steps overshoot and oscillate.
+    extra = leverage / response.weights if response.family.name == "binomial" else 0 * leverage
+    step = np.linalg.solve(np.eye(len(score)) + basis.T @ (extra[:, None] * basis), score)
+    return inverse @ step, float(score @ score)
+
+
+def _cross(X: Array, values: Array, intercept: bool) -> Array:
+    products = values @ X
+    return np.concatenate([[values.sum()], products]) if intercept else products
+
+
+def _starting_point(X: Array, response: Response, intercept: bool, start: Array | None) -> Array:
+    """Coefficients whose predictor is nearest to `start`, or to the response itself."""
+    if response.is_linear:
+        target = response.y
+    elif start is not None:
+        target = start
+    else:
+        centre = np.average(response.y, weights=response.weights)
+        with np.errstate(all="ignore"):
+            target = response.link.predictor(response.family.clip_mean((response.y + centre) / 2))
+        if not np.isfinite(target).all():
+            return _safe_start(X, response, intercept)[0]
+    root_weight = response.working(target).root_weight
+    inverse = inverse_factor(triangular_factor(X, root_weight, intercept))
+    beta = np.zeros(X.shape[1] + intercept)
+    # The second pass restores the digits that the normal equations lose.
+    for _ in range(1 + response.is_linear):
+        fitted = X @ beta[int(intercept) :] + (beta[0] if intercept else 0.0)
+        gap = root_weight**2 * (target - response.offset - fitted)
+        beta = beta + inverse @ (inverse.T @ _cross(X, gap, intercept))
+    return beta
+
+
+def _safe_start(X: Array, response: Response, intercept: bool) -> tuple[Array, Array, float]:
+    """The flat fit, for links whose usual start leaves the range of the mean."""
+    beta = np.zeros(X.shape[1] + intercept)
+    centre = np.array([np.average(response.y, weights=response.weights)])
+    with np.errstate(all="ignore"):
+        level = response.link.predictor(response.family.clip_mean(centre))[0]
+    for shift in (response.offset.mean(), response.offset.min(), response.offset.max()):
+        beta[: int(intercept)] = level - shift
+        eta = response.offset + (level - shift if intercept else 0.0)
+        deviance = response.deviance(eta)
+        if np.isfinite(deviance):
+            return beta, eta, deviance
+    raise FloatingPointError(
+        f"No coefficients were found for which the {response.link} link gives valid "
+        f"{response.family} means. Try the {response.family.default_link} link."
+    )
+
+
+def _runs_away(response: Response, eta: Array, change: Array) -> bool:
+    """Whether the step only pushes rows that sit on the edge of their range further out."""
+    if response.family.name == "gaussian" or np.abs(change).max() < 0.02:
+        return False
+    moving = np.abs(change) > 0.01 * np.abs(change).max()
+    y, mu = response.y[moving], response.mean(eta[moving])
+    on_edge = (y == 0) | ((y == 1) & (response.family.name == "binomial"))
+    return bool(on_edge.all() and np.abs(y - mu).max() < 1e-4)

@@ -1,0 +1,104 @@
+"""Weighted least-squares building blocks that stay accurate and lean on tall designs."""
+
+import numpy as np
+from scipy import linalg
+
+from gofreport.runtime.arrays import Array
+from gofreport.runtime.parallel import blocks
+
+BLOCK_ELEMENTS = 400_000
+# Below this relative pivot a Gram matrix has lost half its digits, so QR takes over.
+_TRUSTED_PIVOT = 1e-4
+_ALIASED_PIVOT = 1e-7
+
+
+def row_blocks(n_rows: int, n_columns: int) -> list[slice]:
+    return blocks(n_rows, max(BLOCK_ELEMENTS // max(n_columns, 1), 4 * n_columns))
+
+
+def weighted_design(X: Array, root_weight: Array, intercept: bool) -> Array:
+    """`root_weight * [1, X]` as a new array."""
+    design = np.empty((len(X), X.shape[1] + intercept))
+    if intercept:
+        design[:, 0] = root_weight
+    np.multiply(X, root_weight[:, None], out=design[:, int(intercept) :])
+    return design
+
+
+def triangular_factor(X: Array, root_weight: Array, intercept: bool) -> Array:
+    """The R of a QR decomposition of `root_weight * [1, X]`, from blocks of rows."""
+    width = X.shape[1] + intercept
+    parts = row_blocks(len(X), width)
+    gram = np.zeros((width, width))
+    for rows in parts:
+        design = weighted_design(X[rows], root_weight[rows], intercept)
+        gram += design.T @ design
+    try:
+        factor = np.linalg.cholesky(gram).T
+        if (np.diag(factor) > _TRUSTED_PIVOT * np.sqrt(np.diag(gram))).all():
+            return factor
+    except np.linalg.LinAlgError:
+        pass
+    factor = np.zeros((width, width))
+    for rows in parts:
+        design = weighted_design(X[rows], root_weight[rows], intercept)
+        factor = np.linalg.qr(np.vstack([factor, design]), mode="r")
+    return factor
+
+
+def inverse_factor(factor: Array) -> Array:
+    """A matrix T with `design @ T` orthonormal and `T @ T.T` the (pseudo-)inverse Gram matrix."""
+    if not len(factor):
+        return factor
+    lengths = np.linalg.norm(factor, axis=0)
+    if (np.abs(np.diag(factor)) > 1e-9 * lengths).all():
+        return linalg.lapack.dtrtri(factor)[0]
+    lengths[lengths == 0] = 1
+    _, values, right = np.linalg.svd(factor / lengths)
+    kept = values > 1e-9 * values[0]
+    return right[kept].T / values[kept] / lengths[:, None]
+
+
+def orthonormal_basis(X: Array, root_weight: Array, intercept: bool) -> tuple[Array, Array]:
+    """An orthonormal basis of `root_weight * [1, X]`, and the `inverse_factor` that gives it."""
+    inverse = inverse_factor(triangular_factor(X, root_weight, intercept))
+    basis = np.empty((len(X), inverse.shape[1]))
+    for rows in row_blocks(*basis.shape):
+        basis[rows] = weighted_design(X[rows], root_weight[rows], intercept) @ inverse
+    return basis, inverse
+
+
+def independent_columns(X: Array, intercept: bool) -> Array:
+    """Positions of the columns that neither the intercept nor earlier columns span."""
+    factor = triangular_factor(X, np.ones(len(X)), intercept)
+    lengths = np.linalg.norm(factor, axis=0)
+    if (np.abs(np.diag(factor)) > _ALIASED_PIVOT * lengths).all():
+        return np.arange(X.shape[1])
+    # After the first dependent column the later pivots mean nothing, so start again.
+    basis = np.zeros_like(factor)
+    kept: list[int] = []
+    for j, column in enumerate(factor.T):
+        spanned = basis[:, : len(kept)]
+        for _ in range(2):
+            column = column - spanned @ (spanned.T @ column)
+        length = np.linalg.norm(column)
+        if length > _ALIASED_PIVOT * lengths[j]:
+            basis[:, len(kept)] = column / length
+            kept.append(j)
+    return np.array(kept[int(intercept) :], dtype=int) - intercept
+
+
+def standardise(X: Array, centre: bool, rows: Array | None = None) -> tuple[Array, Array, Array]:
+    """A copy of `X[rows]` with root mean square 1 in each column, its centres and its scales.
+
+    A column with no variation left becomes zero, with scale 1.
+    """
+    Z = np.array(X, order="C") if rows is None else np.ascontiguousarray(X[rows])
+    centres = Z.mean(axis=0) if centre else np.zeros(Z.shape[1])
+    Z -= centres
+    scales = np.sqrt(np.einsum("ij,ij->j", Z, Z) / len(Z))
+    constant = scales <= 1e-12 * np.abs(centres)
+    scales[constant] = 1
+    Z[:, constant] = 0
+    Z /= scales
+    return Z, centres, scales
