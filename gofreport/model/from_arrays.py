@@ -1,0 +1,192 @@
+"""Build a `Model` from plain arrays."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreport.model.assembly import assemble
+from gofreport.model.design import Design, default_names, find_constant, unique_names
+from gofreport.model.families import as_family
+from gofreport.model.labels import (
+    as_labels,
+    is_reordered,
+    reordered_error,
+    response_name_of,
+    rows_of,
+    success_note,
+)
+from gofreport.model.links import as_link
+from gofreport.model.record import Errors, Model, Origin, Penalty
+from gofreport.model.response import Response
+from gofreport.model.score import Score
+from gofreport.model.weights import Weights, as_weights, interpret_weights
+from gofreport.runtime.arrays import Array, as_matrix, as_vector, column_names
+
+
+def model_from_arrays(
+    X: Any,
+    y: Any,
+    family: Any,
+    *,
+    coef: Any,
+    link: Any,
+    offset: Any,
+    weights: Any,
+    names: Any,
+    fit_intercept: bool,
+    family_parameter: float | None,
+) -> Model:
+    """See `Model.from_arrays`."""
+    family = as_family(family, family_parameter)
+    link = family.default_link if link is None else as_link(link)
+    if not isinstance(fit_intercept, bool | np.bool_):
+        raise ValueError(f"`fit_intercept` must be True or False; got {fit_intercept!r}.")
+    for argument, values in (("y", y), ("offset", offset), ("weights", weights)):
+        if is_reordered(values, X):
+            raise reordered_error(argument)
+    matrix = as_matrix(X, "X").copy()
+    matrix.flags.writeable = False
+    n_rows, n_columns = matrix.shape
+
+    given = as_weights(weights, "weights", n_rows)
+    if family.name == "binomial" and y is not None:
+        values, trials, notes = _binomial_response(y, n_rows, given)
+    else:
+        values, trials, notes = as_vector(y, "y", n_rows), None, ()
+
+    design = Design(matrix, _names(names, X, n_columns), has_intercept=bool(fit_intercept))
+    intercept_is_open = False
+    if coef is not None:
+        design = _with_coefficients(design, coef)
+        intercept_is_open = np.size(coef) == n_columns and bool(fit_intercept)
+    if find_constant(matrix) is not None:
+        design, intercept_is_open = replace(design, has_intercept=False), False
+
+    model = assemble(
+        design,
+        values,
+        family,
+        link,
+        weights=trials or interpret_weights(given, values, family),
+        offset=None if offset is None else as_vector(offset, "offset", n_rows),
+        rows=rows_of(n_rows, X, y),
+        response_name=response_name_of(y),
+        errors=Errors(),
+        origin=Origin(notes=notes),
+    )
+    if (eta := model.user_predictor()) is not None:
+        shift = _best_shift(model.response, eta) if intercept_is_open else 0.0
+        origin = replace(model.origin, penalty=_penalty(model, eta + shift))
+        model = replace(model, intercept=model.intercept + shift, origin=origin)
+    response = model.response
+    for array in (response.y, response.weights, response.offset, model.rows.positions, model.coef):
+        if array is not None:
+            array.flags.writeable = False
+    return model
+
+
+def _names(names: Any, X: Any, n_columns: int) -> tuple[str, ...]:
+    if names is None:
+        return unique_names(column_names(X) or default_names(n_columns))
+    if isinstance(names, str) or not np.iterable(names):
+        raise ValueError(f"`names` must be a list with a name for each column; got {names!r}.")
+    names = unique_names(names)
+    if len(names) != n_columns:
+        raise ValueError(
+            f"`names` has {len(names):,} entries, but `X` has {n_columns:,} columns. "
+            "Pass one name for each column."
+        )
+    return names
+
+
+def _binomial_response(
+    y: Any, n_rows: int, weights: Array | None
+) -> tuple[Array, Weights | None, tuple[str, ...]]:
+    """Proportions, their weights if `y` itself settles them, and a note on the classes."""
+    labels = as_labels(y)
+    if labels.shape == (n_rows, 2):
+        counts = as_matrix(y, "y")
+        if counts.min(initial=0) < 0:
+            raise ValueError("`y` has negative counts. Pass successes and failures as its columns.")
+        trials = counts.sum(axis=1)
+        if (trials == 1).all():
+            return counts[:, 0], None, ()
+        proportions = counts[:, 0] / np.where(trials > 0, trials, 1)
+        return proportions, Weights(trials, "trials", weights), ()
+    is_numeric = labels.dtype.kind in "biuf"
+    # With weights, two numbers above 1 may as well be counts of successes as labels.
+    if labels.ndim != 1 or (
+        is_numeric and (weights is not None or ((labels >= 0) & (labels <= 1)).all())
+    ):
+        return as_vector(y, "y", n_rows), None, ()
+    is_categorical = isinstance(getattr(y, "dtype", None), pd.CategoricalDtype)
+    classes = pd.Categorical(y if is_categorical else labels).remove_unused_categories()
+    if len(classes.categories) == 2:
+        failure, success = classes.categories
+        return as_vector(classes.codes, "y", n_rows), None, success_note(success, failure)
+    if isinstance(classes.categories[0], str):
+        raise ValueError(
+            f"`y` has {len(classes.categories):,} different labels, but a binomial response "
+            "needs two. Check one class against the rest, such as y == label."
+        )
+    return as_vector(y, "y", n_rows), None, ()
+
+
+def _with_coefficients(design: Design, coef: Any) -> Design:
+    n_columns = len(design.names)
+    if isinstance(coef, pd.Series) and coef.index.is_unique:
+        coef = coef.rename(index=str)
+        extra = coef.index.difference(design.names)
+        if len(extra) == len(coef) - n_columns:
+            coef = coef[[*extra, *design.names]]
+    size = np.size(coef)
+    is_flat = size == max(np.shape(coef), default=1) or size == 0
+    if size not in (n_columns, n_columns + 1) or not is_flat:
+        raise ValueError(
+            f"`coef` has shape {np.shape(coef)}, but `X` has {n_columns:,} columns. Pass one "
+            "coefficient for each column, or one more with the intercept first."
+        )
+    values = as_vector(np.ravel(coef), "coef", size)
+    if size == n_columns:
+        return replace(design, coef=values)
+    if not design.has_intercept:
+        raise ValueError(
+            "`coef` has one more entry than `X` has columns, but `fit_intercept` is False. "
+            "Leave the intercept out of `coef`, or pass fit_intercept=True."
+        )
+    return replace(design, coef=values[1:], intercept=float(values[0]))
+
+
+def _best_shift(response: Response, eta: Array) -> float:
+    """The intercept that maximises the likelihood, given the rest of the predictor."""
+    centre = np.average(response.y, weights=response.weights, keepdims=True)
+    with np.errstate(all="ignore"):
+        level = response.link.predictor(centre)[0]
+        starts = (level - rest for rest in (eta.mean(), eta.min(), eta.max()))
+        deviance, shift = min((response.deviance(eta + start), start) for start in starts)
+    if not np.isfinite(deviance):
+        raise ValueError(
+            f"No intercept was found that gives valid {response.family} means with these "
+            f"slopes and the {response.link} link. Pass the intercept as the first of `coef`."
+        )
+    for _ in range(100):
+        _, root_weight, residual = response.working(eta + shift)
+        step = root_weight @ residual / (root_weight @ root_weight)
+        for _ in range(60):
+            if (trial := response.deviance(eta + shift + step)) <= deviance:
+                break
+            step /= 2
+        else:
+            break
+        shift, gain, deviance = shift + step, deviance - trial, trial
+        if gain <= 1e-14 * deviance:
+            break
+    return float(shift)
+
+
+def _penalty(model: Model, eta: Array) -> Penalty:
+    if Score.at(model.X, model.response, eta, model.has_intercept).is_zero:
+        return "none"
+    return "sparse" if np.any(model.coef == 0) else "unknown"

@@ -1,0 +1,63 @@
+"""The gradient of the log-likelihood, which shows how given coefficients were fitted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gofreport.model.response import Response
+from gofreport.runtime.arrays import Array
+from gofreport.runtime.parallel import blocks
+
+_BLOCK_ELEMENTS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """The score for a dispersion of 1, with the scales needed to judge its size."""
+
+    columns: Array
+    intercept: float
+    centres: Array  # weighted column means; zeros in a model without an intercept
+    lengths: Array  # weighted norms of the centred columns
+    intercept_length: float  # 0 in a model without an intercept
+    residual_length: float
+    n_rows: int
+
+    @classmethod
+    def at(cls, X: Array, response: Response, eta: Array, has_intercept: bool) -> "Score":
+        with np.errstate(all="ignore"):
+            mu, root_weight, residual = response.working(eta)
+            weight, pull = root_weight**2, root_weight * residual
+            centres = weight @ X / weight.sum() if has_intercept else np.zeros(X.shape[1])
+            squares = np.zeros(X.shape[1])
+            for rows in blocks(len(X), _BLOCK_ELEMENTS // max(X.shape[1], 1)):
+                squares += weight[rows] @ (X[rows] - centres) ** 2
+            # An exact fit leaves only rounding error, which points in no meaningful direction.
+            signal = response.weights @ (response.y**2 / response.family.variance(mu))
+            length = max(np.linalg.norm(residual), 1e-9 * np.sqrt(signal))
+            # A column that repeats the intercept has no length of its own.
+            squares[squares <= 1e-24 * weight.sum() * centres**2] = 0
+            intercept_length = np.sqrt(weight.sum()) * has_intercept
+            return cls(
+                pull @ X, pull.sum(), centres, np.sqrt(squares), intercept_length, length, len(X)
+            )
+
+    def imbalance(self, columns: Array | float = 0.0, intercept: float = 0.0) -> float:
+        """The largest gap between the score and a penalty's gradient, in standard errors.
+
+        It is about 0 at the optimum, and about 1 or more on data that the fit never saw.
+        """
+        return self.standardised(self.columns - columns, self.intercept - intercept)
+
+    def standardised(self, gaps: Array, intercept_gap: float) -> float:
+        gaps = np.append(gaps - self.centres * intercept_gap, intercept_gap)
+        lengths = np.append(self.lengths, self.intercept_length)
+        if not (np.isfinite(gaps).all() and np.isfinite(lengths).all()):
+            return np.inf
+        largest = np.abs(gaps[lengths > 0] / lengths[lengths > 0]).max(initial=0)
+        return float(largest * np.sqrt(self.n_rows) / self.residual_length)
+
+    @property
+    def is_zero(self) -> bool:
+        # Optimisers stop on the mean gradient, which is worth more standard errors as n grows.
+        return self.imbalance() < max(0.01, 3e-4 * np.sqrt(self.n_rows))
