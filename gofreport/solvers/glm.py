@@ -83,12 +83,16 @@ def fit_glm(
 def bias_adjustment(response: Response, eta: Array, leverage: Array) -> Array:
     """What Firth's method adds to each Pearson residual, for a dispersion of 1."""
     mu, root_weight, _ = response.working(eta)
-    link, nudge = response.link, 1e-4
+    link = response.link
     if link.name == "logit":
         curvature = 1 - 2 * mu
+    elif link.name in ("identity", "log"):
+        curvature = np.full_like(mu, link.name == "log")
     else:
+        nudge = 1e-5 * np.abs(eta) + 1e-7 * np.abs(eta).mean() + 1e-300
         above, below = (link.slope(at, response.mean(at)) for at in (eta + nudge, eta - nudge))
-        curvature = (above - below) / (2 * nudge * np.maximum(link.slope(eta, mu), 1e-300))
+        slope = link.slope(eta, mu)
+        curvature = np.nan_to_num((above - below) / (2 * nudge * np.where(slope, slope, np.inf)))
     return 0.5 * leverage * curvature / np.where(root_weight == 0, np.inf, root_weight)
 
 
