@@ -1,0 +1,1 @@
+"""Text, pages, plots, JSON and the widget. Draws from findings alone; computes no statistics."""
