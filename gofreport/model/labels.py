@@ -51,6 +51,10 @@ def as_labels(y: Any) -> Array:
     return labels
 
 
+def transformed_note(name: str) -> tuple[str, ...]:
+    return (f"The response is {name}; every result is on that scale.",)
+
+
 def success_note(success: Any, failure: Any) -> tuple[str, ...]:
     """Which class the probabilities refer to, unless that goes without saying."""
     if success == 1 and failure == 0:

@@ -32,9 +32,7 @@ class Score:
             squares = np.zeros(X.shape[1])
             for rows in blocks(len(X), _BLOCK_ELEMENTS // max(X.shape[1], 1)):
                 squares += weight[rows] @ (X[rows] - centres) ** 2
-            # An exact fit leaves only rounding error, which points in no meaningful direction.
-            signal = response.weights @ (response.y**2 / response.family.variance(mu))
-            length = max(np.linalg.norm(residual), 1e-9 * np.sqrt(signal))
+            length = _residual_length(response, mu, residual)
             # A column that repeats the intercept has no length of its own.
             squares[squares <= 1e-24 * weight.sum() * centres**2] = 0
             intercept_length = np.sqrt(weight.sum()) * has_intercept
@@ -42,14 +40,12 @@ class Score:
                 pull @ X, pull.sum(), centres, np.sqrt(squares), intercept_length, length, len(X)
             )
 
-    def imbalance(self, columns: Array | float = 0.0, intercept: float = 0.0) -> float:
-        """The largest gap between the score and a penalty's gradient, in standard errors.
-
-        It is about 0 at the optimum, and about 1 or more on data that the fit never saw.
-        """
-        return self.standardised(self.columns - columns, self.intercept - intercept)
+    def imbalance(self) -> float:
+        """About 0 at the maximum, and about 1 or more on data that the fit never saw."""
+        return self.standardised(self.columns, self.intercept)
 
     def standardised(self, gaps: Array, intercept_gap: float) -> float:
+        """The largest entry of a gradient, in standard errors of the score."""
         gaps = np.append(gaps - self.centres * intercept_gap, intercept_gap)
         lengths = np.append(self.lengths, self.intercept_length)
         if not (np.isfinite(gaps).all() and np.isfinite(lengths).all()):
@@ -58,6 +54,23 @@ class Score:
         return float(largest * np.sqrt(self.n_rows) / self.residual_length)
 
     @property
-    def is_zero(self) -> bool:
+    def tolerance(self) -> float:
         # Optimisers stop on the mean gradient, which is worth more standard errors as n grows.
-        return self.imbalance() < max(0.01, 3e-4 * np.sqrt(self.n_rows))
+        return max(0.01, 3e-4 * self.n_rows**0.5)
+
+    @property
+    def is_zero(self) -> bool:
+        return self.imbalance() < self.tolerance
+
+
+def _residual_length(response: Response, mu: Array, pearson: Array) -> float:
+    """The size of the noise, kept from exploding on a wrong fit or vanishing on an exact one."""
+    y, weights, family = response.y, response.weights, response.family
+    squares = pearson @ pearson
+    if family.name != "gaussian":
+        squares = min(squares, weights @ family.unit_deviance(y, mu))
+    if family.name == "binomial":
+        floor = 0.01 * min(len(y), weights.sum())
+    else:
+        floor = 1e-18 * (weights @ (mu**2 / family.variance(mu)))
+    return float(np.sqrt(max(squares, floor)))

@@ -2,6 +2,7 @@
 
 import json
 import keyword
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -39,7 +40,9 @@ class Term:
 
 def formula_code(name: str) -> str:
     """`name` as it must be written in a formula."""
-    if name.isidentifier() and not keyword.iskeyword(name):
+    # Python normalises identifiers: it would look a micro sign up as the Greek letter.
+    is_plain = name.isidentifier() and unicodedata.is_normalized("NFKC", name)
+    if is_plain and not keyword.iskeyword(name):
         return name
     return f"Q({json.dumps(name, ensure_ascii=False)})"
 

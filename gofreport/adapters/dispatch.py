@@ -1,0 +1,49 @@
+"""Send a fitted object to the adapter for its library."""
+
+from typing import Any
+
+from gofreport.adapters.refusals import unsupported
+from gofreport.model.record import Model
+
+
+def adapt(model: Any, X: Any = None, y: Any = None, sample_weight: Any = None) -> Model:
+    """Describe a statsmodels result or a fitted scikit-learn estimator as a `Model`.
+
+    The result may share memory with the user's arrays, and is read-only where it does.
+    Raises TypeError for a kind of model that cannot be checked, and ValueError for one that is
+    unfitted or comes with unusable data.
+    """
+    if isinstance(model, type):
+        raise TypeError(
+            f"`model` is the class {model.__name__}, not a fitted model. "
+            "Create one, fit it, and pass the result."
+        )
+    libraries = {str(cls.__module__).partition(".")[0] for cls in type(model).__mro__}
+    if "sklearn" in libraries:
+        from gofreport.adapters.sklearn_fit import read_estimator
+
+        return read_estimator(model, X, y, sample_weight)
+    if isinstance(model, Model):
+        _require_no_data("A Model", X=X, y=y, sample_weight=sample_weight)
+        return model
+    if "statsmodels" in libraries:
+        from gofreport.adapters.statsmodels_fit import read_results, unwrap_results
+
+        results = unwrap_results(model)
+        _require_no_data("A statsmodels result", X=X, y=y, sample_weight=sample_weight)
+        return read_results(results)
+    if hasattr(model, "shape"):
+        raise TypeError(
+            f"`model` is data ({type(model).__name__}), not a fitted model. Pass the model first, "
+            "or let gofreport fit one: diagnose(Model.from_arrays(X, y, family))."
+        )
+    raise unsupported(model)
+
+
+def _require_no_data(holder: str, **arguments: Any) -> None:
+    given = [f"`{name}`" for name, value in arguments.items() if value is not None]
+    if given:
+        raise ValueError(
+            f"{holder} holds its own data and weights, and is checked on those. "
+            f"Leave out {' and '.join(given)}."
+        )

@@ -1,0 +1,91 @@
+"""Models that cannot be checked: why not, and what to do instead."""
+
+from typing import Any
+
+_SINGLE_CLASS = "Fit a binary model for one class against the rest, and check that."
+_SINGLE_RESPONSE = "Fit and check one response at a time."
+_CLUSTERED = (
+    'Fit the same mean with OLS or GLM and cov_type="cluster", cov_kwds={"groups": ...}, '
+    "and check that."
+)
+_LEAST_SQUARES = "Check a least-squares fit of the same columns; its report names the outliers."
+_COUNTS = (
+    "Check a Poisson or NegativeBinomial fit of the same columns; its report says whether the "
+    "zeros or the spread need more."
+)
+_AS_LEARNER = (
+    "Check a linear or logistic model instead. To search that model's residuals with a flexible "
+    "regressor, pass the regressor as `learner`."
+)
+_FROM_ARRAYS = (
+    "Pass a statsmodels regression or GLM result, or a scikit-learn linear model with its X and "
+    "y. Describe any other GLM with gofreport.Model.from_arrays(X, y, family, coef=...)."
+)
+
+# Class names, or the package below sklearn or statsmodels; the nearest base class decides.
+_REASONS = {
+    "MNLogit OrderedModel NominalGEE OrdinalGEE multiclass": (
+        "it models more than two classes",
+        _SINGLE_CLASS,
+    ),
+    "MultiTaskElasticNet MultiTaskElasticNetCV MultiTaskLassoCV multioutput": (
+        "it models several responses",
+        _SINGLE_RESPONSE,
+    ),
+    "MixedLM _BayesMixedGLM": ("it is a mixed model, with random effects", _CLUSTERED),
+    "GEE QIF _ConditionalModel": ("it treats the rows of a group as dependent", _CLUSTERED),
+    "GLS GLSAR RecursiveLS tsa": (
+        "it models correlated errors",
+        'Fit the same mean with OLS and cov_type="HAC", and check that.',
+    ),
+    "QuantReg QuantileRegressor": ("it fits a quantile, not a mean", _LEAST_SQUARES),
+    "RLM HuberRegressor RANSACRegressor TheilSenRegressor": (
+        "it is a robust fit, which assumes no distribution for the response",
+        _LEAST_SQUARES,
+    ),
+    "GLMGam": (
+        "its smooth terms are penalised",
+        'Fit a GLM with fixed splines, such as "y ~ bs(x, df=5)", and check that.',
+    ),
+    "PenalizedMixin": ("its penalty cannot be read", "Use fit_regularized on the plain model."),
+    "GenericZeroInflated HurdleCountModel TruncatedLFGeneric GeneralizedPoisson": (
+        "its counts do not follow a GLM family",
+        _COUNTS,
+    ),
+    "BaseSGD RidgeClassifier RidgeClassifierCV svm": (
+        "it is not fitted by maximising a likelihood to convergence",
+        "Fit LogisticRegression, Ridge or ElasticNet on the same columns, and check that.",
+    ),
+    "CalibratedClassifierCV BaseThresholdClassifier RFE": (
+        "it wraps the regression in a further step",
+        "Pass the fitted regression inside it, with the columns that it was given.",
+    ),
+    "ensemble tree neighbors neural_network gaussian_process": (
+        "it is not a linear model or GLM",
+        _AS_LEARNER,
+    ),
+}
+_BY_NAME = {name: entry for names, entry in _REASONS.items() for name in names.split()}
+
+
+def unsupported(model: Any) -> TypeError:
+    name = type(model).__name__
+    for cls in type(model).__mro__:
+        library, package, *_ = f"{cls.__module__}.".split(".")
+        if library not in ("sklearn", "statsmodels"):
+            continue
+        if entry := _BY_NAME.get(cls.__name__) or _BY_NAME.get(package):
+            return refusal(name, *entry)
+    return refusal(name, "it is not one of the supported models", _FROM_ARRAYS)
+
+
+def several_responses(name: str) -> TypeError:
+    return refusal(f"this {name}", *_BY_NAME["multioutput"])
+
+
+def several_classes(name: str) -> TypeError:
+    return refusal(f"this multinomial {name}", *_BY_NAME["multiclass"])
+
+
+def refusal(name: str, reason: str, remedy: str) -> TypeError:
+    return TypeError(f"gofreport cannot check {name}: {reason}. {remedy}")
