@@ -1,30 +1,131 @@
 """What `diagnose` returns."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gofreport.checks.results import Diagnosis, Finding, Status, Suggestion
+from gofreport.report import storage
+from gofreport.report.files import PathLike, written
+from gofreport.report.text import render_text
 from gofreport.runtime.arguments import did_you_mean
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from ipywidgets import Widget
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from gofreport.checks.explorer import Explorer
+
+_NUMBERS = ("statistic", "pvalue", "adjusted_pvalue", "effect")
+_COLUMNS = ("title", "status", *_NUMBERS, "summary", "advice", "cause")
 
 
 class Report:
-    """The findings about one fitted model."""
+    """The findings about one fitted model, as made by `diagnose` or `Report.from_json`.
 
-    def __init__(self, diagnosis: Diagnosis, explorer: Any = None) -> None:
+    A notebook shows it as a page, and ``print`` as text. ``report[key]`` is one `Finding`;
+    iteration gives them all, problems first.
+    """
+
+    def __init__(self, diagnosis: Diagnosis, explorer: "Explorer | None" = None) -> None:
         self._diagnosis = diagnosis
         self._explorer = explorer
 
     @property
     def status(self) -> Status:
+        """The worst status among the checks of fit."""
         return self._diagnosis.status
 
     @property
     def pvalue(self) -> float | None:
+        """The family-wise p-value of the checks of fit; None if none of them ran."""
         return self._diagnosis.pvalue
 
     @property
     def suggestions(self) -> tuple[Suggestion, ...]:
+        """Changes to try, the most promising first."""
         return self._diagnosis.suggestions
+
+    def to_html(self, path: PathLike | None = None) -> str:
+        """The report as one page that needs no network and no script.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            A file to write the page to as well. A failed write leaves an earlier file intact.
+        """
+        from gofreport.report.page import render_report
+
+        return written(render_report(self._diagnosis, whole_page=True), path)
+
+    def to_json(self, path: PathLike | None = None) -> str:
+        """The report as strict JSON, from which `from_json` renders the same page.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            A file to write the text to as well. A failed write leaves an earlier file intact.
+        """
+        return written(storage.dumps(self._diagnosis), path)
+
+    @classmethod
+    def from_json(cls, text_or_path: PathLike | bytes) -> "Report":
+        """Read a report that `to_json` wrote.
+
+        Parameters
+        ----------
+        text_or_path : str, bytes or Path
+            The JSON itself, or the file that holds it.
+
+        Raises
+        ------
+        ValueError
+            If it is damaged, or in a newer format than this version reads.
+        """
+        return cls(storage.load(text_or_path))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A data frame with one row for each finding, indexed by its key."""
+        import pandas as pd
+
+        rows = [{name: getattr(finding, name) for name in _COLUMNS} for finding in self]
+        keys = pd.Index([finding.key for finding in self], name="key")
+        frame = pd.DataFrame(rows, index=keys, columns=_COLUMNS)
+        frame["status"] = [finding.status.value for finding in self]
+        return frame.astype(dict.fromkeys(_NUMBERS, float))
+
+    def plot(self, key: str, ax: "Axes | None" = None) -> "Figure":
+        """The plots of one check, as a matplotlib figure.
+
+        Parameters
+        ----------
+        key : str
+            The check, as in ``report[key]``.
+        ax : matplotlib Axes, optional
+            Draw only the check's main plot, here, and return the figure that holds it.
+        """
+        from gofreport.report.plots.figure import draw_on, figure_of
+
+        finding = self[key]
+        if not finding.charts:
+            plotted = ", ".join(other.key for other in self if other.charts) or "none"
+            raise ValueError(
+                f"The check {key!r} has no plot here. {finding.summary} "
+                f"Checks with a plot: {plotted}."
+            )
+        return figure_of(finding.charts) if ax is None else draw_on(finding.charts[0], ax)
+
+    def widget(self) -> "Widget":
+        """An interactive view for a running notebook.
+
+        Browse the checks, plot the residuals against any variable, move the level and the
+        hypotheses without refitting, test terms as a group, and save the page. The report itself
+        does not change.
+        """
+        from gofreport.report.widget import build_widget
+
+        return build_widget(self._diagnosis, self._explorer)
 
     def __getitem__(self, key: str) -> Finding:
         for finding in self:
@@ -42,10 +143,19 @@ class Report:
         return len(self._diagnosis.findings)
 
     def __contains__(self, key: object) -> bool:
-        return any(key == finding.key or key is finding for finding in self)
+        return any(key == finding.key or key == finding for finding in self)
 
-    def __str__(self) -> str:
-        lines = [self._diagnosis.verdict, self._diagnosis.model_line]
-        lines += [f"- {s.text} [{s.term}]" for s in self.suggestions]
-        lines += [f"{f.status:8}{f.key:13}{f.adjusted_pvalue} {f.summary} {f.advice}" for f in self]
-        return "\n".join(lines)
+    def __repr__(self) -> str:
+        return render_text(self._diagnosis)
+
+    def _repr_html_(self) -> str:
+        from gofreport.report.page import render_report
+
+        return render_report(self._diagnosis, whole_page=False)
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return [finding.key for finding in self]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The explorer holds the user's data, which a saved report should not carry.
+        return type(self), (self._diagnosis,)

@@ -1,0 +1,141 @@
+"""Two reports side by side."""
+
+from dataclasses import dataclass
+
+from gofreport.checks.results import Diagnosis, Finding, Status
+from gofreport.report.files import PathLike, written
+from gofreport.report.layout import PROBLEMS, entries
+from gofreport.report.phrases import name_of, shown_pvalue, with_p
+from gofreport.report.report import Report
+from gofreport.report.text import aligned, model_lines, paragraph
+
+_SEVERITY = {Status.PASS: 0, Status.INFO: 0, Status.MINOR: 1, Status.FAIL: 2}
+# Each outcome that the headline mentions, in its order there.
+_HEADINGS = {
+    "fixed": "Fixed",
+    "allowed for": "Now allowed for",
+    "improved": "Improved",
+    "new problem": "New problem",
+    "worse": "Worse",
+    "remains": "Still there",
+    "now flagged": "Now flagged",
+    "not checked": "No longer checked",
+    "check broke": "Could not be checked",
+}
+_CAUTION = (
+    "If the first report suggested the change, the second was run on data that the change was "
+    "chosen to fit, so its p-values flatter the model. New data is the fair test."
+)
+
+
+@dataclass(frozen=True)
+class _Change:
+    """One check in both reports; None where it was not asked for."""
+
+    name: str
+    before: Finding | None
+    after: Finding | None
+
+    @property
+    def outcome(self) -> str:
+        """A key of `_HEADINGS`, or empty. A check that stopped running has fixed nothing."""
+        was, now = (f.status if f else Status.SKIPPED for f in (self.before, self.after))
+        if now == Status.ERROR:
+            return "check broke"
+        if now not in _SEVERITY:
+            return "not checked" if was in PROBLEMS else ""
+        if was not in _SEVERITY:
+            return "now flagged" if now in PROBLEMS else ""
+        if _SEVERITY[now] > _SEVERITY[was]:
+            return "worse" if was in PROBLEMS else "new problem"
+        if _SEVERITY[now] == _SEVERITY[was]:
+            return "remains" if now in PROBLEMS else ""
+        return {Status.PASS: "fixed", Status.INFO: "allowed for", Status.MINOR: "improved"}[now]
+
+
+class Comparison:
+    """Two reports side by side, as made by `compare`.
+
+    A notebook shows it as a page, and ``print`` as text.
+    """
+
+    def __init__(self, before: Diagnosis, after: Diagnosis) -> None:
+        self._before, self._after = before, after
+        was, now = ({e.finding.key: e.finding for e in entries(d)} for d in (before, after))
+        changes = [
+            _Change(name_of(finding), was.get(key), now.get(key))
+            for key, finding in (was | now).items()
+            if any(key in side and side[key].status != Status.SKIPPED for side in (was, now))
+        ]
+        self._changes = sorted(changes, key=lambda change: not change.outcome)
+
+    def to_html(self, path: PathLike | None = None) -> str:
+        """The comparison as one page that needs no network and no script.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            A file to write the page to as well. A failed write leaves an earlier file intact.
+        """
+        return written(self._render("Two models compared"), path)
+
+    def _repr_html_(self) -> str:
+        return self._render(None)
+
+    def __repr__(self) -> str:
+        rows = [[c.name, _cell(c.before), _cell(c.after), c.outcome] for c in self._changes]
+        lines = [paragraph(self._headline()), ""]
+        lines += model_lines(self._before, "Before: ") + model_lines(self._after, "After:  ")
+        lines += ["", *aligned([["Check", "Before", "After", "Change"], *rows])]
+        return "\n".join([*lines, "", paragraph(_CAUTION)])
+
+    def _headline(self) -> str:
+        sentences = [
+            f"{heading}: {', '.join(names)}."
+            for outcome, heading in _HEADINGS.items()
+            if (names := [change.name for change in self._changes if change.outcome == outcome])
+        ]
+        return " ".join(sentences) or "Neither report found a problem."
+
+    def _render(self, page_title: str | None) -> str:
+        from gofreport.report.page import render
+
+        shown = [f for c in self._changes if c.outcome for f in (c.before, c.after) if f]
+        return render(
+            "comparison.html",
+            [finding.charts[0] for finding in shown if finding.charts],
+            page_title=page_title,
+            headline=self._headline(),
+            before=self._before,
+            after=self._after,
+            changes=self._changes,
+            caution=_CAUTION,
+        )
+
+
+def compare(before: Report, after: Report) -> Comparison:
+    """Show two reports side by side, to see what a change to the model fixed.
+
+    Parameters
+    ----------
+    before, after : Report
+        The results of `diagnose` for the two models.
+
+    Returns
+    -------
+    Comparison
+        Displays itself in a notebook, prints as text, and has ``to_html(path=None)``.
+    """
+    for argument, report in (("before", before), ("after", after)):
+        if not isinstance(report, Report):
+            raise TypeError(
+                f"`{argument}` must be a Report; got {type(report).__name__}. "
+                "Call compare(diagnose(first_fit), diagnose(second_fit))."
+            )
+    return Comparison(before._diagnosis, after._diagnosis)
+
+
+def _cell(finding: Finding | None) -> str:
+    if finding is None:
+        return "not run"
+    return f"{finding.status:5} {with_p(shown_pvalue(finding))}".rstrip()

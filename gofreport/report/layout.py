@@ -1,0 +1,72 @@
+"""Which finding goes where. The page, the text and the widget share this arrangement."""
+
+from dataclasses import dataclass
+
+from gofreport.checks.charts.spec import Chart, Layer
+from gofreport.checks.results import Diagnosis, Finding, Status
+
+PROBLEMS = (Status.FAIL, Status.MINOR, Status.ERROR)
+
+
+@dataclass(frozen=True)
+class Entry:
+    finding: Finding
+    cause: Finding | None = None  # the finding that this one probably follows from
+
+    @property
+    def is_problem(self) -> bool:
+        return self.finding.status in PROBLEMS
+
+
+@dataclass(frozen=True)
+class Part:
+    heading: str
+    entries: tuple[Entry, ...]
+    caveat: str = ""
+
+
+def entries(diagnosis: Diagnosis) -> list[Entry]:
+    """The findings in their order, with each consequence moved up to follow its cause."""
+    by_key = {finding.key: finding for finding in diagnosis.findings}
+    places = {key: place for place, key in enumerate(by_key)}
+
+    def lineage(finding: Finding) -> list[int]:
+        keys = [finding.key]
+        while (cause := by_key[keys[0]].cause) in by_key and cause not in keys:
+            keys.insert(0, cause)
+        return [places[key] for key in keys]
+
+    return [Entry(f, by_key.get(f.cause or "")) for f in sorted(diagnosis.findings, key=lineage)]
+
+
+def parts(diagnosis: Diagnosis) -> list[Part]:
+    """The checks that ran: those of fit, then the answers about coefficients."""
+    ran = [entry for entry in entries(diagnosis) if entry.finding.status != Status.SKIPPED]
+    fit = tuple(entry for entry in ran if entry.finding.kind != "info")
+    answers = tuple(entry for entry in ran if entry.finding.kind == "info")
+    caveat = "These answers assume that the model is right, so fix it before relying on them."
+    both = (
+        Part("Does the model fit?", fit),
+        Part(
+            "Which predictors matter?", answers, caveat if diagnosis.status == Status.FAIL else ""
+        ),
+    )
+    return [part for part in both if part.entries]
+
+
+def skipped(diagnosis: Diagnosis) -> list[Finding]:
+    return [finding for finding in diagnosis.findings if finding.status == Status.SKIPPED]
+
+
+def next_steps(diagnosis: Diagnosis) -> list[tuple[str, str | None]]:
+    """Each suggestion and its term; without any, the advice on each root cause."""
+    if diagnosis.suggestions:
+        return [(suggestion.text, suggestion.term) for suggestion in diagnosis.suggestions]
+    roots = [entry.finding for entry in entries(diagnosis) if entry.cause is None]
+    return [(f.advice, None) for f in roots if f.status == Status.FAIL and f.advice]
+
+
+def legend_layers(chart: Chart) -> list[Layer]:
+    """One layer for each name in the legend."""
+    named = {layer.name: layer for layer in chart.layers if layer.name and (layer.x or layer.y)}
+    return list(named.values())

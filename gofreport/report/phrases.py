@@ -1,0 +1,66 @@
+"""Numbers and names in words, the same on the page and in plain text."""
+
+import math
+import re
+
+from gofreport.checks.results import Diagnosis, Finding
+
+SMALLEST_SHOWN = 0.0001
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def pvalue_text(pvalue: float | None, is_bound: bool = False) -> str:
+    """Two significant digits, or a bound. Never zero."""
+    if pvalue is None:
+        return ""
+    if pvalue < SMALLEST_SHOWN:
+        return f"< {SMALLEST_SHOWN:.4f}"
+    if pvalue > 0.99:
+        return "> 0.99"
+    decimals = 1 - math.floor(math.log10(pvalue))
+    if is_bound:
+        return f"≤ {math.ceil(round(pvalue * 10**decimals, 6)) / 10**decimals:g}"
+    return f"{pvalue:#.2g}"
+
+
+def with_p(text: str) -> str:
+    return f"p = {text}" if text[:1].isdigit() else text and f"p {text}"
+
+
+def shown_pvalue(finding: Finding) -> str:
+    """The p-value that the status follows from."""
+    pvalue = finding.pvalue if finding.adjusted_pvalue is None else finding.adjusted_pvalue
+    return pvalue_text(pvalue, finding.pvalue_is_bound)
+
+
+def test_line(finding: Finding) -> str:
+    """The statistic and both p-values, for the folded part of a section."""
+    facts = [] if finding.statistic is None else [f"Statistic {finding.statistic:.4g}"]
+    if finding.pvalue is not None:
+        facts.append(with_p(pvalue_text(finding.pvalue, finding.pvalue_is_bound)))
+    if finding.adjusted_pvalue is not None:
+        facts.append(f"{with_p(shown_pvalue(finding))} after allowing for the other checks")
+    return "; ".join(facts) + "." if facts else ""
+
+
+def name_of(finding: Finding) -> str:
+    return finding.label or finding.key.replace("_", " ").capitalize()
+
+
+def pvalue_note(diagnosis: Diagnosis) -> str:
+    """How to read the p-values in the table."""
+    if diagnosis.pvalue is None:
+        return ""
+    together = with_p(pvalue_text(diagnosis.pvalue, diagnosis.pvalue_is_bound))
+    return (
+        "The p-values of the fit checks allow for one another, so a correct model is flagged "
+        f"at most about {100 * diagnosis.alpha:.3g}% of the time. "
+        f"All fit checks together: {together}."
+    )
+
+
+def printable(text: str) -> str:
+    """Control characters spelled out, so that a name cannot drive a terminal or break a plot."""
+    return _UNPRINTABLE.sub(
+        lambda match: " " if match[0].isspace() else ascii(match[0])[1:-1], text
+    )

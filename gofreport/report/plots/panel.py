@@ -1,0 +1,122 @@
+"""Lay out one chart and draw it on a matplotlib Axes. Lengths are in points."""
+
+import math
+from dataclasses import dataclass
+
+from matplotlib import rcParams
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
+
+from gofreport.checks.charts.spec import Chart
+from gofreport.report.plots.labels import draw_labels, with_room_for_labels
+from gofreport.report.plots.lettering import (
+    FONT_SIZE,
+    LINE_HEIGHT,
+    PLAIN,
+    shorten,
+    text_width,
+    wrap,
+)
+from gofreport.report.plots.marks import draw_layer
+from gofreport.report.plots.scales import scale_of
+
+WIDTH = 410.0  # shrunk to a phone's width, the lettering stays above 10 pixels
+PLOT_HEIGHT = 205.0
+ROW_HEIGHT = 18.0
+MOST_ROWS = 40
+TOP, RIGHT = 8.0, 14.0
+TICK_ROOM = 7.0
+SLANT = 40  # degrees, for level names that do not fit side by side
+
+
+@dataclass(frozen=True)
+class Ticks:
+    places: list[float]
+    labels: list[str]
+    slanted: bool = False
+
+    @property
+    def widest(self) -> float:
+        return max(map(text_width, self.labels), default=0.0)
+
+
+class Panel:
+    """A chart with its scales, ticks and margins worked out, so no layout pass is needed."""
+
+    def __init__(self, chart: Chart) -> None:
+        self.chart = chart
+        self._y = scale_of(chart, "y")
+        rows = min(len(chart.y_categories), MOST_ROWS)
+        is_list = rows and not any(layer.kind == "cells" for layer in chart.layers)
+        usual = min(34.0 * rows + 16, PLOT_HEIGHT) if is_list else PLOT_HEIGHT
+        self.plot_height = max(usual, ROW_HEIGHT * rows)
+        if rows:
+            self._y_ticks = _category_ticks(chart.y_categories, MOST_ROWS, room=0.36 * WIDTH)
+        else:
+            self._y_ticks = Ticks(*self._y.ticks(6))
+        self._y_label = wrap(chart.y_label, self.plot_height + 2 * TOP)
+        self._y_inset = self._y_ticks.widest + TICK_ROOM + 6
+        self.left = self._y_inset + LINE_HEIGHT * len(self._y_label)
+        self.plot_width = WIDTH - self.left - RIGHT
+
+        self._x = with_room_for_labels(chart, scale_of(chart, "x"), self.plot_width)
+        self._x_ticks = self._fitting_x_ticks()
+        self._x_label = wrap(chart.x_label, self.plot_width + 2 * RIGHT)
+        drop = self._x_ticks.widest * math.sin(math.radians(SLANT)) * self._x_ticks.slanted
+        self._x_inset = drop + FONT_SIZE + TICK_ROOM + 6
+        self.bottom = self._x_inset + LINE_HEIGHT * len(self._x_label) + 3
+        self.height = TOP + self.plot_height + self.bottom
+
+    def draw(self, ax: Axes) -> None:
+        for name, scale in (("x", self._x), ("y", self._y)):
+            if scale.log:
+                ax.set(**{f"{name}scale": "log"})
+                getattr(ax, f"{name}axis").set_minor_locator(NullLocator())
+        downwards = -1 if self.chart.y_categories else 1
+        ax.set_xlim(self._x.low, self._x.high)
+        ax.set_ylim(*(self._y.low, self._y.high)[::downwards])
+        for layer in self.chart.layers:
+            draw_layer(ax, layer, self._x, self._y, bool(self.chart.x_categories))
+        draw_labels(ax, self.chart, self._x, self._y, (self.plot_width, self.plot_height))
+
+        ax.spines[["top", "right"]].set_visible(False)
+        slant = {"rotation": SLANT, "ha": "right", "rotation_mode": "anchor"}
+        across, down = self._x_ticks, self._y_ticks
+        ax.set_xticks(across.places, across.labels, **PLAIN, **(slant if across.slanted else {}))
+        ax.set_yticks(down.places, down.labels, **PLAIN)
+        ink = rcParams["text.color"]
+        ax.set_xlabel("\n".join(self._x_label), color=ink, **PLAIN)
+        ax.set_ylabel("\n".join(self._y_label), color=ink, **PLAIN)
+
+    def pin_axis_labels(self, ax: Axes) -> None:
+        """Spare matplotlib from measuring the ticks. For axes of exactly this panel's size."""
+        ax.xaxis.set_label_coords(0.5, -self._x_inset / self.plot_height)
+        ax.yaxis.set_label_coords(-self._y_inset / self.plot_width, 0.5)
+
+    def _fitting_x_ticks(self) -> Ticks:
+        names = self.chart.x_categories
+        if not names:
+            ticks = Ticks(*self._x.ticks(7))
+            fitting = int(self.plot_width / (ticks.widest + 14))
+            if len(ticks.places) > fitting:
+                ticks = Ticks(*self._x.ticks(max(fitting - 1, 2)))
+            return self._without_overhang(ticks)
+        upright = _category_ticks(names, len(names), room=self.plot_width)
+        if upright.widest + 3 <= self.plot_width / len(names):
+            return upright
+        # The first name slants into the left margin, and must stay on the page.
+        room = (self.left + self.plot_width / len(names) / 2 - 4) / math.cos(math.radians(SLANT))
+        slanted = _category_ticks(names, int(self.plot_width / ROW_HEIGHT), min(room, 110))
+        return Ticks(slanted.places, slanted.labels, slanted=True)
+
+    def _without_overhang(self, ticks: Ticks) -> Ticks:
+        if ticks.places:
+            room = RIGHT + (1 - self._x.share(ticks.places[-1])) * self.plot_width
+            if text_width(ticks.labels[-1]) / 2 > room:
+                return Ticks(ticks.places[:-1], ticks.labels[:-1])
+        return ticks
+
+
+def _category_ticks(names: tuple[str, ...], most: int, room: float) -> Ticks:
+    shown = range(0, len(names), math.ceil(len(names) / max(most, 1)))
+    return Ticks([float(i) for i in shown], [shorten(names[i], room) for i in shown])

@@ -1,0 +1,66 @@
+"""The report as plain text."""
+
+import textwrap
+from collections.abc import Sequence
+
+from gofreport.checks.results import Diagnosis, Status
+from gofreport.report.layout import Entry, next_steps, parts, skipped
+from gofreport.report.phrases import name_of, printable, pvalue_note, shown_pvalue, with_p
+
+WIDTH = 96
+
+
+def render_text(diagnosis: Diagnosis) -> str:
+    lines = [paragraph(diagnosis.verdict), *model_lines(diagnosis)]
+    if steps := next_steps(diagnosis):
+        lines += ["", "What to try next"]
+        for number, (text, term) in enumerate(steps, start=1):
+            lines.append(paragraph(text, f"  {number}. "))
+            lines += [f"     + {printable(term)}"] if term else []
+    for part in parts(diagnosis):
+        lines += ["", part.heading] + ([paragraph(part.caveat, "  ")] if part.caveat else [])
+        rows = aligned([_row(entry) for entry in part.entries])
+        for entry, row in zip(part.entries, rows, strict=True):
+            lines.append(row)
+            if entry.is_problem or entry.finding.status == Status.INFO:
+                lines.append(paragraph(_explanation(entry), " " * 9))
+    if left_out := skipped(diagnosis):
+        lines += ["", "Skipped"]
+        lines += [paragraph(f"{name_of(f)}: {f.summary}", "  ") for f in left_out]
+    if notes := [note for note in (*diagnosis.notes, pvalue_note(diagnosis)) if note]:
+        lines += ["", *map(paragraph, notes)]
+    return "\n".join(lines)
+
+
+def model_lines(diagnosis: Diagnosis, lead: str = "") -> list[str]:
+    formula = [paragraph(diagnosis.formula, " " * len(lead))] if diagnosis.formula else []
+    return [paragraph(diagnosis.model_line, lead), *formula]
+
+
+def paragraph(text: str, lead: str = "") -> str:
+    """Wrapped between words only, so that no name is split."""
+    return textwrap.fill(
+        printable(text),
+        WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in cells]
+
+
+def _row(entry: Entry) -> list[str]:
+    finding = entry.finding
+    pvalue = with_p(shown_pvalue(finding))
+    status = finding.status.upper() if entry.is_problem and not entry.cause else finding.status
+    return [status.ljust(5), f"{name_of(finding)} [{finding.key}]", pvalue, finding.brief]
+
+
+def _explanation(entry: Entry) -> str:
+    return f"{entry.finding.summary} {entry.finding.advice}".strip()
