@@ -1,0 +1,128 @@
+"""The lasso for any GLM: a path of penalties, and the one that cross-validation prefers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gofreport.model.response import Response
+from gofreport.runtime.arrays import Array
+from gofreport.runtime.parallel import one_blas_thread
+from gofreport.runtime.progress import heartbeat
+from gofreport.runtime.seeds import Seeds
+from gofreport.solvers.folds import stratified_folds
+from gofreport.solvers.proximal_newton import ProximalNewton
+
+TOLERANCE = 1e-4
+# A held-out error needs far less precision than a coefficient.
+_FOLD_TOLERANCE = 3e-2
+_STEPS_PAST_MINIMUM = 4
+
+
+@dataclass(frozen=True, eq=False)
+class LassoPath:
+    penalties: Array  # (L,)
+    coefs: Array  # (L, p)
+    intercepts: Array
+    deviances: Array
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidatedLasso:
+    coef: Array
+    intercept: float
+    penalty: float
+    error: float  # the mean deviance of a held-out row
+
+
+def lasso_path(
+    X: Array,
+    response: Response,
+    *,
+    intercept: bool = True,
+    unpenalised: Array | None = None,
+    penalties: Array | None = None,
+    n_penalties: int = 50,
+    min_ratio: float | None = None,
+    max_active: int | None = None,
+    tolerance: float = TOLERANCE,
+) -> LassoPath:
+    """Minimise `deviance / (2 n) + penalty * ||b||_1` at each penalty in turn.
+
+    By default the penalties fall geometrically from the smallest that keeps every penalised
+    coefficient at zero, and end where the fit saturates. Any path ends with the first fit that
+    has more than `max_active` non-zero coefficients. The optimality conditions hold to within
+    `tolerance` times the penalty.
+    """
+    with one_blas_thread():
+        everything = np.ones((1, len(X)), dtype=bool)
+        solver = ProximalNewton(X, response, everything, intercept, _positions(unpenalised))
+        null_deviance = solver.row_deviances.sum()
+        grid = _grid(solver, X, n_penalties, min_ratio) if penalties is None else penalties
+        steps = []
+        for penalty in grid:
+            solver.solve(penalty, tolerance)
+            level, coef = solver.first_fit()
+            deviance, size = solver.row_deviances.sum(), np.count_nonzero(coef)
+            steps.append((penalty, coef, level, deviance))
+            heartbeat()
+            if max_active is not None and size > max_active:
+                break
+            if penalties is None and _saturated(
+                response, size + intercept, deviance, null_deviance
+            ):
+                break
+    return LassoPath(*(np.array(values, dtype=float) for values in zip(*steps, strict=True)))
+
+
+def cross_validate_lasso(
+    X: Array,
+    response: Response,
+    *,
+    seeds: Seeds,
+    intercept: bool = True,
+    unpenalised: Array | None = None,
+    n_folds: int = 10,
+    n_repeats: int = 1,
+    n_jobs: int = 1,
+) -> CrossValidatedLasso:
+    """The fit with the least held-out deviance, over `n_repeats` partitions into folds."""
+    n_folds, rng = min(n_folds, len(X)), seeds.generator("folds")
+    partitions = [stratified_folds(response, rng, n_folds) for _ in range(n_repeats)]
+    held_out = np.array([folds == fold for folds in partitions for fold in range(n_folds)])
+    subsets = np.vstack([np.ones(len(X), dtype=bool), ~held_out])
+    with one_blas_thread():
+        solver = ProximalNewton(X, response, subsets, intercept, _positions(unpenalised), n_jobs)
+        null_deviance = solver.row_deviances[0].sum()
+        grid, errors, fits = _grid(solver, X, 50, None), [], []
+        for penalty in grid:
+            solver.solve(penalty, _FOLD_TOLERANCE)
+            errors.append(float(solver.row_deviances[1:][held_out].mean()))
+            fits.append(solver.first_fit())
+            best = int(np.argmin(errors))
+            size, deviance = np.count_nonzero(fits[-1][1]), solver.row_deviances[0].sum()
+            heartbeat()
+            if len(errors) > best + _STEPS_PAST_MINIMUM:
+                break
+            if _saturated(response, size + intercept, deviance, null_deviance):
+                break
+        solver.return_to(*fits[best])
+        solver.solve(grid[best], TOLERANCE)
+    level, coef = solver.first_fit()
+    return CrossValidatedLasso(coef, level, float(grid[best]), errors[best])
+
+
+def _positions(columns: Array | None) -> Array:
+    return np.unique(np.asarray([] if columns is None else columns, dtype=int))
+
+
+def _grid(solver: ProximalNewton, X: Array, count: int, min_ratio: float | None) -> Array:
+    if not solver.largest_penalty > 0:
+        return np.zeros(1)
+    if min_ratio is None:
+        min_ratio = 1e-4 if len(X) > X.shape[1] else 1e-3
+    return solver.largest_penalty * (1 + 1e-9) * np.geomspace(1, min_ratio, count)
+
+
+def _saturated(response: Response, size: int, deviance: float, null_deviance: float) -> bool:
+    share = 1e-2 if response.is_binary else 1e-8
+    return size >= len(response.y) or deviance <= share * null_deviance

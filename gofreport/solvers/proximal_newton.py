@@ -1,0 +1,185 @@
+"""Lasso fits of one GLM to several subsets of its rows, moved along a path together."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gofreport.model.response import Response
+from gofreport.runtime.arrays import Array
+from gofreport.runtime.parallel import thread_map
+from gofreport.solvers.active_set import solve_gram
+from gofreport.solvers.glm import fit_glm
+from gofreport.solvers.linalg import row_blocks
+
+_MAX_ITERATIONS = 60
+_MAX_HALVINGS = 25
+_NEW_COLUMNS = 20
+# Columns this close to entering join early, which saves a pass over the whole design.
+_NEARLY = 0.95
+_THREADED_PRODUCT = 2e7
+
+
+class _Point(NamedTuple):
+    """The likelihood around the current coefficients; one row for each fit."""
+
+    row_deviances: Array  # of every row, held out or not
+    loss: Array
+    root_weight: Array
+    residual: Array
+
+
+class ProximalNewton:
+    """Each step solves the lasso exactly for a quadratic model, on a working set of columns.
+
+    `subsets` is a boolean matrix with the rows of each fit; the first must hold every row. The
+    fits share their working set, so each pass over the design serves them all.
+    """
+
+    def __init__(
+        self,
+        X: Array,
+        response: Response,
+        subsets: Array,
+        intercept: bool,
+        unpenalised: Array,
+        n_jobs: int = 1,
+    ) -> None:
+        self._X, self._response, self._n_jobs = X, response, n_jobs
+        self._subsets, self._skip = subsets, int(intercept)
+        self._root_shares = subsets / np.sqrt(subsets.sum(axis=1, keepdims=True))
+        self._columns = unpenalised
+        self._design = np.vstack([np.ones((self._skip, len(X))), X.T[unpenalised]])
+        self._weights = np.zeros(len(self._design))
+        null = fit_glm(X[:, unpenalised], response, intercept=intercept)
+        self._beta = np.tile(np.append([null.intercept] * intercept, null.coef), (len(subsets), 1))
+        self._hessians = np.zeros((len(subsets), 0, 0))
+        self._point = self._evaluate(self._beta)
+        self._urge = self._urge_to_enter()
+        self.largest_penalty = float(self._urge[0].max(initial=0.0))
+
+    @property
+    def row_deviances(self) -> Array:
+        return self._point.row_deviances
+
+    def first_fit(self) -> tuple[float, Array]:
+        """The intercept and coefficients of the fit to every row."""
+        coef = np.zeros(self._X.shape[1])
+        coef[self._columns] = self._beta[0, self._skip :]
+        return float(self._beta[0, 0]) if self._skip else 0.0, coef
+
+    def return_to(self, intercept: float, coef: Array) -> None:
+        """Drop the other fits, and put the first back where `first_fit` once found it."""
+        self._subsets, self._root_shares = self._subsets[:1], self._root_shares[:1]
+        self._hessians = self._hessians[:1]
+        self._beta = np.append([intercept] * self._skip, coef[self._columns])[None]
+        self._point = self._evaluate(self._beta)
+        self._urge = self._urge_to_enter()
+
+    def solve(self, penalty: float, tolerance: float) -> None:
+        """Meet the optimality conditions to within `tolerance` times the penalty."""
+        slack = tolerance * max(penalty, 1e-6 * self.largest_penalty)
+        while True:
+            self._admit(self._urge.max(axis=0), _NEARLY * penalty)
+            self._descend(penalty, slack)
+            self._urge = self._urge_to_enter()
+            if not self._urge.max(initial=0.0) > penalty + slack:
+                return
+
+    def _urge_to_enter(self) -> Array:
+        """The size of the gradient in the columns outside the working set."""
+        if len(self._columns) == self._X.shape[1]:
+            return np.zeros((len(self._beta), self._X.shape[1]))
+        urge = np.abs((self._point.root_weight * self._point.residual) @ self._X)
+        urge[:, self._columns] = 0
+        return urge
+
+    def _admit(self, urge: Array, bar: float) -> None:
+        new = np.flatnonzero(urge > bar)
+        if not len(new):
+            return
+        new = new[np.argsort(-urge[new], kind="stable")[: _NEW_COLUMNS + len(self._columns) // 2]]
+        self._columns = np.append(self._columns, new)
+        self._design = np.vstack([self._design, self._X.T[new]])
+        self._weights = np.append(self._weights, np.ones(len(new)))
+        self._beta = np.hstack([self._beta, np.zeros((len(self._beta), len(new)))])
+
+    def _descend(self, penalty: float, slack: float) -> None:
+        previous = np.inf
+        for iteration in range(_MAX_ITERATIONS):
+            point, beta = self._point, self._beta
+            gradient = (point.root_weight * point.residual) @ self._design.T
+            bound = penalty * self._weights
+            gaps = np.abs(gradient - bound * np.sign(beta)) - bound * (beta == 0)
+            gap = gaps.max(initial=0.0)
+            if not gap > slack:
+                return
+            # An old Hessian serves for as long as it keeps cutting the gap quickly.
+            self._update_hessians(fresh=not iteration or gap > previous / 4)
+            previous = gap
+            curved = (self._hessians @ beta[:, :, None])[:, :, 0]
+            size = np.sum(beta * curved, axis=1) + np.sum(point.residual**2, axis=1)
+            target = solve_gram(
+                self._hessians,
+                gradient + curved,
+                size,
+                self._weights,
+                np.array([penalty]),
+                start=beta,
+            ).coefs
+            if not self._move_towards(target, bound) or self._response.is_linear:
+                return
+
+    def _move_towards(self, target: Array, bound: Array) -> bool:
+        """Halve each fit's step until its objective does not rise; False if that never happens."""
+        ceiling = (self._point.loss + np.abs(self._beta) @ bound) * (1 + 1e-12)
+        for _ in range(_MAX_HALVINGS):
+            point = self._evaluate(target)
+            worse = ~(point.loss + np.abs(target) @ bound <= ceiling)
+            if self._response.is_linear or not worse.any():
+                self._beta, self._point = target, point
+                return True
+            target[worse] = (target[worse] + self._beta[worse]) / 2
+        self._beta = np.where(worse[:, None], self._beta, target)
+        self._point = self._evaluate(self._beta)
+        return False
+
+    def _evaluate(self, beta: Array) -> _Point:
+        response, family = self._response, self._response.family
+        eta = beta @ self._design + response.offset
+        with np.errstate(all="ignore"):
+            mu, root_weight, residual = response.working(eta)
+            deviances = response.weights * family.unit_deviance(response.y, mu)
+            if not (response.is_linear or response.link.name == "logit"):
+                # Only held-out rows can stay out of range, and they must not poison the sums.
+                valid = family.allows_mean(response.link.mean(eta)) & np.isfinite(deviances)
+                deviances = np.where(valid, deviances, 1e300)
+                root_weight, residual = np.where(valid, (root_weight, residual), 0.0)
+        shares = self._root_shares
+        loss = np.einsum("ki,ki->k", deviances * shares, shares) / 2
+        return _Point(deviances, loss, root_weight * shares, residual * shares)
+
+    def _update_hessians(self, fresh: bool) -> None:
+        known = 0 if fresh and not self._response.is_linear else self._hessians.shape[1]
+        width, n_rows = self._design.shape
+        if known == width:
+            return
+        n_jobs = self._n_jobs if n_rows * width * (width - known) > _THREADED_PRODUCT else 1
+        product = partial(_weighted_products, self._design, known)
+        rows = np.array(thread_map(product, self._point.root_weight, n_jobs))
+        if known:
+            upper = np.concatenate([self._hessians, rows[:, :, :known].transpose(0, 2, 1)], axis=2)
+            rows = np.concatenate([upper, rows], axis=1)
+        self._hessians = rows
+
+
+def _weighted_products(design: Array, known: int, root_weight: Array) -> Array:
+    """The rows from `known` onwards of the weighted Gram matrix of the rows of `design`."""
+    total = np.zeros((len(design) - known, len(design)))
+    for rows in row_blocks(len(root_weight), len(design)):
+        if known:
+            total += (design[known:, rows] * root_weight[rows] ** 2) @ design[:, rows].T
+        else:
+            part = design[:, rows] * root_weight[rows]
+            total += part @ part.T
+    return total
