@@ -4,13 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gofreport.stats.null_sets import BetaMin, ClosedSet, NormBound, Sparsity
+    from gofreport.stats.null_sets import BetaMin, NormBound, Sparsity
     from gofreport.stats.projection import projection_test
     from gofreport.stats.threshold import threshold_test
 
 __all__ = [
     "BetaMin",
-    "ClosedSet",
     "NormBound",
     "Sparsity",
     "projection_test",
@@ -20,7 +19,6 @@ __all__ = [
 # Loaded on first use, so that importing one module of this package does not import the rest.
 _HOMES = {
     "BetaMin": "null_sets",
-    "ClosedSet": "null_sets",
     "NormBound": "null_sets",
     "Sparsity": "null_sets",
     "projection_test": "projection",

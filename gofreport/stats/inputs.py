@@ -97,11 +97,11 @@ def column_positions(group: Any, names: tuple[str, ...], argument: str = "group"
         entries = np.flatnonzero(entries).tolist()
     if not entries:
         raise ValueError(f"`{argument}` selects no column; it must be {allowed}.")
-    by_name = {name: j for j, name in enumerate(names)}
+    position = {name: j for j, name in enumerate(names)}
     positions = set()
     for entry in entries:
-        if isinstance(entry, str) and entry in by_name:
-            positions.add(by_name[entry])
+        if isinstance(entry, str) and entry in position:
+            positions.add(position[entry])
         elif (
             isinstance(entry, Integral) and not isinstance(entry, bool) and 0 <= int(entry) < count
         ):
@@ -111,6 +111,22 @@ def column_positions(group: Any, names: tuple[str, ...], argument: str = "group"
             shown = entry.item() if isinstance(entry, np.generic) else entry
             raise ValueError(f"`{argument}` must be {allowed}; got {shown!r}.{hint}")
     return np.array(sorted(positions))
+
+
+def as_rows(values: Any) -> Any:
+    """A number or a flat sequence as a single row; anything else as it is."""
+    if np.isscalar(values) or getattr(values, "ndim", None) in (0, 1):
+        return np.reshape(np.asarray(values), (1, -1))
+    is_flat = isinstance(values, list | tuple | range) and all(map(np.isscalar, values))
+    return [values] if is_flat else values
+
+
+def by_name(matrix: Array, labels: list[str] | None, names: tuple[str, ...]) -> Array:
+    """`matrix` with its columns in the order of `names`, if its `labels` are those names."""
+    if labels is None or sorted(labels) != sorted(names):
+        return matrix
+    position = {label: j for j, label in enumerate(labels)}
+    return matrix[:, [position[name] for name in names]]
 
 
 def canonical_order(X: Array, y: Array, *keys: Array) -> Array:

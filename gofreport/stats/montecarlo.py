@@ -27,6 +27,13 @@ def critical_value(null: Array, alpha: float) -> float:
     return float(np.sort(null)[-allowed]) if allowed else np.inf
 
 
+def gaussian_draws(covariance: Array, rng: np.random.Generator, n_draws: int) -> Array:
+    """One draw in each row, through the symmetric root, which rounding cannot turn or reflect."""
+    spread, axes = np.linalg.eigh(covariance)
+    root = (axes * np.sqrt(np.maximum(spread, 0))) @ axes.T
+    return rng.standard_normal((n_draws, len(root))) @ root
+
+
 def standardise_against_the_rest(statistics: Array) -> Array:
     """Each row in standard deviations from the mean of all the other rows, column by column.
 

@@ -8,7 +8,7 @@ from scipy import linalg
 
 from gofreport.model.response import Response
 from gofreport.runtime.arrays import Array, as_matrix, column_names
-from gofreport.stats.inputs import Inputs
+from gofreport.stats.inputs import Inputs, as_rows, by_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,15 +51,13 @@ def linear_hypothesis(data: Inputs, group: Any, A: Any, c: Any) -> Hypothesis:
 
 def _constraints(A: Any, data: Inputs) -> Array:
     names = column_names(A)
-    A = as_matrix(np.reshape(A, (1, -1)) if _is_flat(A) else A, "A")
+    A = as_matrix(as_rows(A), "A")
     if not len(A) or A.shape[1] != len(data.names):
         raise ValueError(
             f"`A` has shape {A.shape}; it must have at least one row, and one column for each "
             f"of the {len(data.names):,} columns of `X` (none for the intercept)."
         )
-    if names is not None and sorted(names) == sorted(data.names):
-        position = {name: j for j, name in enumerate(names)}
-        A = A[:, [position[name] for name in data.names]]
+    A = by_name(A, names, data.names)
     rows = A / data.scales
     rank = np.linalg.matrix_rank(rows / np.maximum(np.abs(rows).max(axis=1, keepdims=True), 1e-300))
     if rank < len(A):
@@ -70,16 +68,10 @@ def _constraints(A: Any, data: Inputs) -> Array:
     return A
 
 
-def _is_flat(values: Any) -> bool:
-    if hasattr(values, "ndim"):
-        return values.ndim == 1
-    return isinstance(values, list | tuple) and all(np.isscalar(value) for value in values)
-
-
 def _targets(c: Any, count: int, each: str) -> Array:
     if c is None:
         return np.zeros(count)
-    values = as_matrix([c] if _is_flat(c) else [[c]] if np.isscalar(c) else c, "c").ravel()
+    values = as_matrix(as_rows(c), "c").ravel()
     if len(values) not in (1, count):
         raise ValueError(
             f"`c` has {len(values):,} values; it must be one number, or {count:,} with one for "

@@ -10,6 +10,7 @@ from scipy import sparse
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.parallel import blocks
 from gofreport.solvers.linalg import BLOCK_ELEMENTS
+from gofreport.stats.montecarlo import gaussian_draws
 from gofreport.stats.threshold_score import NullFit, norms
 
 # A term is large above this share of the standard deviation of the whole sum.
@@ -21,13 +22,6 @@ def weighted_gram(fit: NullFit, variances: Array) -> Array:
     roots = np.sqrt(variances)
     parts = (fit.directions(rows) * roots[rows, None] for rows in fit.blocks)
     return sum((part.T @ part for part in parts), start=np.zeros(1))
-
-
-def gaussian_draws(covariance: Array, rng: np.random.Generator, n_draws: int) -> Array:
-    """Through the symmetric root, which rounding cannot turn or reflect."""
-    spread, axes = np.linalg.eigh(covariance)
-    root = (axes * np.sqrt(np.maximum(spread, 0))) @ axes.T
-    return rng.standard_normal((n_draws, len(root))) @ root
 
 
 def resampling_limit(fit: NullFit, rng: np.random.Generator, n_draws: int) -> Array:

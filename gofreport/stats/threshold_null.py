@@ -13,8 +13,9 @@ from gofreport.model.distributions import distribution_of
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.parallel import blocks, parallel_map
 from gofreport.runtime.seeds import Seeds
+from gofreport.stats.montecarlo import gaussian_draws
 from gofreport.stats.scores import cluster_sums
-from gofreport.stats.threshold_limit import gaussian_draws, resampling_limit, weighted_gram
+from gofreport.stats.threshold_limit import resampling_limit, weighted_gram
 from gofreport.stats.threshold_score import NullFit, norms
 
 Scheme = Literal["gaussian", "family", "coin", "permutation", "bootstrap", "flips", "tilted"]
