@@ -44,7 +44,9 @@ def load(source: PathLike | bytes) -> Diagnosis:
     """Read JSON text, or the file that `source` names."""
     content, origin = _content(source)
     try:
-        document = json.loads(content, parse_constant=_refuse, parse_float=_finite)
+        document = json.loads(
+            content, parse_constant=_refuse, parse_float=_finite, parse_int=_whole
+        )
         _check_version(document, origin)
         diagnosis: Diagnosis = _decode(document, Diagnosis, "report")
     except (json.JSONDecodeError, UnicodeDecodeError) as error:
@@ -96,6 +98,11 @@ def _finite(text: str) -> float:
     if abs(number := float(text)) == np.inf:
         raise OverflowError
     return number
+
+
+def _whole(text: str) -> int:
+    _finite(text)
+    return int(text)
 
 
 def _encode(value: Any) -> Any:

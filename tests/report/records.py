@@ -1,6 +1,7 @@
 """Made-up diagnoses that use every kind of layer and every status."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from gofreport.checks.charts.spec import Chart, layer
 from gofreport.checks.results import Diagnosis, Finding, Status, Suggestion
 from gofreport.report.report import Report
 
+ROOT = Path(__file__).parents[2]
 HOSTILE_NAMES = [
     "<script>window.broken=1</script>",
     '"><img src=x onerror="window.broken=1">',

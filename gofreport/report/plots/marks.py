@@ -115,7 +115,7 @@ def _fill(ax: Axes, layer: Layer, polygons: Array) -> None:
 def _cells(ax: Axes, x: Array, y: Array, z: Array) -> None:
     strength = np.abs(z) / max(np.abs(z).max(), STRONG_Z)
     colours = [
-        to_rgba(VERMILION if value > 0 else BLUE, 0.06 + 0.64 * share)
+        to_rgba(VERMILION if value > 0 else BLUE, 0.06 + 0.54 * share)
         for value, share in zip(z, strength, strict=True)
     ]
     boxes = list(_boxes(x, 0.485, y - 0.48, y + 0.48))

@@ -34,7 +34,7 @@ class Scale:
 
     def at(self, share: float) -> float:
         place = self._even(self.low) * (1 - share) + self._even(self.high) * share
-        return 10 ** min(max(place, -307), 307) if self.log else place
+        return 10.0 ** min(max(place, -307), 307) if self.log else place
 
     def ticks(self, most: int) -> tuple[list[float], list[str]]:
         if self.log and len(places := self._log_places(most)) >= 2:

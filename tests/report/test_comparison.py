@@ -1,0 +1,46 @@
+import pytest
+from bs4 import BeautifulSoup
+
+from gofreport import compare
+from tests.report import records
+
+
+def with_mean(status):
+    findings = (records.finding("mean", status),) if status else ()
+    return records.report(findings=findings)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "headline"),
+    [
+        ("fail", "pass", "Fixed: Mean."),
+        ("fail", "info", "Now allowed for: Mean."),
+        ("fail", "minor", "Improved: Mean."),
+        ("fail", "fail", "Still there: Mean."),
+        ("minor", "fail", "Worse: Mean."),
+        ("pass", "fail", "New problem: Mean."),
+        ("skipped", "fail", "Now flagged: Mean."),
+        ("fail", "skipped", "No longer checked: Mean."),
+        ("fail", None, "No longer checked: Mean."),
+        ("fail", "error", "Could not be checked: Mean."),
+        ("pass", "pass", "Neither report found a problem."),
+    ],
+)
+def test_the_headline_says_what_changed(before, after, headline):
+    comparison = compare(with_mean(before), with_mean(after))
+    assert str(comparison).splitlines()[0] == headline
+    assert f"<h1>{headline}</h1>" in comparison._repr_html_()
+
+
+def test_the_page_pairs_the_plots_of_each_problem(tmp_path):
+    text = compare(records.report("age"), records.report("<b>")).to_html(tmp_path / "both.html")
+    assert (tmp_path / "both.html").read_text(encoding="utf-8") == text
+    page = BeautifulSoup(text, "html.parser")
+    titles = [title.text for title in page.select_one(".gof-paired").select(".gof-title")]
+    assert titles == ["The curve of age", "The curve of <b>"]
+    assert "Variance" in page.table.text and "Independence" not in page.table.text
+
+
+def test_only_reports_can_be_compared():
+    with pytest.raises(TypeError, match=r"`after` must be a Report; got str.*diagnose"):
+        compare(records.report(), "fit")
