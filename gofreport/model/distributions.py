@@ -10,6 +10,7 @@ from scipy import special
 
 from gofreport.model.families import Family, NegativeBinomial
 from gofreport.model.response import Response
+from gofreport.model.weights import is_whole
 from gofreport.runtime.arrays import Array
 
 Scale = float | Array
@@ -239,9 +240,9 @@ def why_no_distribution(response: Response) -> str | None:
     family, counts = response.family, response.y * response.weights
     if family.name == "tweedie" and not 1 < family.power < 2:
         return f"A Tweedie distribution with power {family.power:g} cannot be simulated."
-    if family.name == "binomial" and not (_is_whole(counts) and _is_whole(response.weights)):
+    if family.name == "binomial" and not (is_whole(counts) and is_whole(response.weights)):
         return "The response is a proportion without trial counts, so it has no distribution."
-    if _BY_FAMILY[family.name].is_count and not _is_whole(counts):
+    if _BY_FAMILY[family.name].is_count and not is_whole(counts):
         return f"The response is not a whole count, so it has no {family} distribution."
     return None
 
@@ -250,8 +251,3 @@ def distribution_of(response: Response) -> Distribution | None:
     if why_no_distribution(response):
         return None
     return _BY_FAMILY[response.family.name](response.family, response.weights)
-
-
-def _is_whole(values: Array) -> bool:
-    # Loose enough for proportions and rates that passed through float32.
-    return bool((np.abs(values - np.rint(values)) <= 1e-4 + 2e-7 * values).all())

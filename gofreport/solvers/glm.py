@@ -13,6 +13,8 @@ from gofreport.solvers.linalg import (
 )
 
 _MAX_HALVINGS = 30
+# One row on the wrong side of a probability of 1/2 would add 2 log 2 by itself.
+_SEPARATED_DEVIANCE = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,11 @@ class GlmFit:
     converged: bool
     # The direction in which the coefficients run to infinity, under separation; else None.
     drift: Array | None = None
+
+    @property
+    def predicts_every_row(self) -> bool:
+        """Complete separation."""
+        return self.drift is not None and self.deviance < _SEPARATED_DEVIANCE
 
 
 def fit_glm(
@@ -54,6 +61,9 @@ def fit_glm(
         beta, eta, deviance = _safe_start(X, response, intercept)
     converged, drift = response.is_linear or not len(beta), None
     for _ in range(0 if converged else max_iterations):
+        if not firth and deviance < _SEPARATED_DEVIANCE and response.is_binary:
+            drift = beta[skip:]
+            break
         step, gain = _scoring_step(X, response, intercept, eta, firth)
         change = predictor(step) - response.offset
         row_deviance = deviance / len(eta) if response.family.has_free_scale else 1.0

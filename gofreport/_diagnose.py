@@ -1,0 +1,116 @@
+"""The entry point: adapt the model, run the checks, assemble the report."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from gofreport.adapters import adapt
+from gofreport.checks.examination import Examination
+from gofreport.checks.explorer import Explorer, steady_arithmetic
+from gofreport.checks.options import EFFORTS, Options, read_candidates, read_groups
+from gofreport.checks.registry import choose_checks
+from gofreport.checks.workspace import Workspace
+from gofreport.report.report import Report
+from gofreport.runtime.arguments import one_of, positive_number, whole_number
+from gofreport.runtime.parallel import check_n_jobs
+from gofreport.runtime.progress import progress_bar
+from gofreport.runtime.seeds import Seeds
+from gofreport.stats.grp_learning import check_learner
+
+
+def diagnose(
+    model: Any,
+    X: Any = None,
+    y: Any = None,
+    *,
+    groups: Mapping[Any, Any] | None = None,
+    candidates: Any = None,
+    sparsity: int | None = None,
+    beta_min: float | None = None,
+    threshold: float | None = None,
+    checks: str | Iterable[str] | None = None,
+    learner: Any = None,
+    sample_weight: Any = None,
+    alpha: float = 0.05,
+    effort: str = "standard",
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Report:
+    """Check a fitted regression: is it wrong, does that matter, and what should change?
+
+    Parameters
+    ----------
+    model : statsmodels result, fitted scikit-learn estimator, or Model
+        Pipelines and search objects are unwrapped. The model is never altered.
+    X, y : array or data frame, optional
+        The data that a scikit-learn estimator was fitted on. Not needed otherwise.
+    groups : mapping of name to columns, optional
+        Sets of columns to test jointly: column names, formula terms, variables, or positions in
+        your design. By default each term of the model is a group.
+    candidates : data frame or array, optional
+        Variables left out of the model, to ask whether any belongs in it.
+    sparsity : int, optional
+        Test that at most this many coefficients are non-zero.
+    beta_min : float, optional
+        Test that every non-zero coefficient is at least this large, in your units.
+    threshold : float, optional
+        Test that no coefficient is larger than this, in your units. By default, that all are zero.
+    checks : str or list of str, optional
+        Keys of the checks to run. By default all; those that do not apply are marked skipped.
+    learner : scikit-learn regressor, optional
+        Looks for signal in the residuals, in place of the built-in forest. It is cloned.
+    sample_weight : array, optional
+        The weights that a scikit-learn fit was given.
+    alpha : float, default 0.05
+        The chance that a correct model gets a report that is not clean.
+    effort : {"quick", "standard", "thorough"}
+        How many splits and resamples to use.
+    random_state : int, numpy Generator or RandomState, or None, default 0
+        A generator is read, not advanced.
+    n_jobs : int, optional
+        Workers; all cores by default. The result does not depend on it.
+    progress : bool, optional
+        By default a bar appears on long runs in a notebook or terminal.
+
+    Returns
+    -------
+    Report
+
+    Raises
+    ------
+    TypeError
+        If the kind of model is not supported.
+    ValueError
+        If the model is unfitted, or the data or an option cannot be used.
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> engel = sm.datasets.engel.load_pandas().data
+    >>> report = diagnose(sm.OLS.from_formula("foodexp ~ income", engel).fit())
+    >>> report["variance"].status
+    <Status.FAIL: 'fail'>
+    """
+    chosen = choose_checks(checks)
+    check_learner(learner)
+    if progress not in (None, True, False):
+        raise ValueError(f"`progress` must be True, False or None; got {progress!r}.")
+    record = adapt(model, X, y, sample_weight)
+    options = Options(
+        seeds=Seeds.from_state(random_state),
+        alpha=positive_number(alpha, "alpha", below=1),
+        effort=one_of(effort, "effort", EFFORTS),
+        n_jobs=check_n_jobs(n_jobs),
+        groups=None if groups is None else read_groups(groups, record),
+        candidates=() if candidates is None else read_candidates(candidates, record),
+        sparsity=None if sparsity is None else whole_number(sparsity, "sparsity"),
+        beta_min=None if beta_min is None else positive_number(beta_min, "beta_min"),
+        threshold=None
+        if threshold is None
+        else positive_number(threshold, "threshold", allow_zero=True),
+        learner=learner,
+    )
+    with steady_arithmetic(), progress_bar(len(chosen) + 1, progress) as bar:
+        examination = Examination(Workspace(record, options), chosen, bar)
+        bar.begin("trying fixes")
+        return Report(examination.diagnosis(), Explorer(examination))

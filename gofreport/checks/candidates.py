@@ -1,0 +1,96 @@
+"""Does a variable that was left out belong in the model?"""
+
+from dataclasses import replace
+
+from gofreport.checks.charts.residuals import variable_chart
+from gofreport.checks.mean import KNOCK_ON, describe_share, deviance_line, exploratory
+from gofreport.checks.mean_search import search_probes
+from gofreport.checks.outcome import Check, NotApplicable, Outcome
+from gofreport.checks.repairs import design_columns, deviance_share, sampled, with_term
+from gofreport.checks.results import Suggestion
+from gofreport.checks.words import agree, counted, listing
+from gofreport.checks.workspace import Workspace
+from gofreport.stats.probes import Probe, Search
+
+_TIERS = {"linear": 0.85, "curved": 0.15}
+MAX_ADDED = 3
+
+
+def run(workspace: Workspace) -> Outcome:
+    candidates = workspace.options.candidates
+    if not candidates:
+        raise NotApplicable("No left-out variables were given; pass them as `candidates`.")
+    found = _search(workspace)
+    if not found.hits:
+        raise NotApplicable("The candidates are constant, or already spanned by the model.")
+    best = found.hits[0]
+    outcome = Outcome(
+        brief="No candidate adds anything",
+        summary=f"There is no evidence that {listing(v.name for v in candidates)} "
+        f"{agree(len(candidates), 'belongs', 'belong')} in the model.",
+        statistic=abs(best.z),
+        pvalue=found.pvalue,
+        effect=max(best.z**2 - 1, 0.0) / (best.z**2 + workspace.baseline.df_residual),
+        method=f"Score tests of {counted(len(candidates), 'candidate')}, as a straight line and as "
+        "a square, each given the model's own columns, and corrected for their number.",
+        details={
+            "adjusted_pvalues": {
+                hit.probe.names[0]: hit.adjusted_pvalue for hit in reversed(found.hits)
+            }
+        },
+        charts=(variable_chart(workspace, best.probe.variables[0]),),
+    )
+    return replace(outcome, fault=lambda: _fault(workspace, outcome, found))
+
+
+def _search(workspace: Workspace) -> Search:
+    candidates = workspace.options.candidates
+    probes = [Probe("linear", (variable,), "linear") for variable in candidates]
+    probes += [Probe("square", (v,), "curved") for v in candidates if v.levels is None]
+    return search_probes(workspace, probes, _TIERS)
+
+
+def _fault(workspace: Workspace, outcome: Outcome, found: Search) -> Outcome:
+    start = current = sampled(workspace)
+    by_name = {variable.name: variable for variable in start.options.candidates}
+    suggestions: list[Suggestion] = []
+    total = 0.0
+    while len(suggestions) < MAX_ADDED:
+        probe = found.hits[0].probe
+        variable = by_name[probe.names[0]]
+        columns, term, what = design_columns(variable), variable.code, variable.name
+        if probe.shape == "square":
+            columns = (columns - columns.mean()) ** [1, 2]
+            term, what = f"{term} + I({term}**2)", f"{what} and its square"
+        current = with_term(current, term, columns, [variable])
+        before, total = total, deviance_share(start, current)
+        text = f"Add {what}. {exploratory(max(total - before, 0.0), bool(suggestions))}"
+        suggestions.append(Suggestion(text, probe.names, term, "candidates"))
+        try:
+            found = _search(current)
+        except NotApplicable:
+            break
+        added = [suggestion.variables for suggestion in suggestions]
+        if found.pvalue > workspace.options.alpha / 2 or found.hits[0].probe.names in added:
+            break
+    names = [suggestion.variables[0] for suggestion in suggestions]
+    belongs = f"{listing(names)} {agree(len(names), 'belongs', 'belong')} in the model"
+    line = deviance_line(workspace)
+    return replace(
+        outcome,
+        brief=belongs,
+        headline=belongs,
+        summary=f"The residuals can be predicted from {listing(names)}, which the model leaves out.",
+        advice=f"Add {listing(names)}, unless {agree(len(names), 'it is', 'they are')} a "
+        "consequence of the response or will not be known when you predict.",
+        effect=total,
+        severity=total / line,
+        effect_text=describe_share(total, line, "What is left out accounts for"),
+        details={**outcome.details, "variables": names},
+        suggestions=tuple(suggestions),
+        explains=("mean", *KNOCK_ON),
+        repaired=current,
+    )
+
+
+CHECK = Check("candidates", "Left-out variables", "Does an omitted variable belong?", "model", run)

@@ -1,0 +1,109 @@
+"""Do the residuals have the shape that the family assumes?"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from gofreport.checks.charts.shapes import quantile_chart
+from gofreport.checks.dispersion import simulations
+from gofreport.checks.outcome import Check, NotApplicable, Outcome
+from gofreport.checks.words import number
+from gofreport.checks.workspace import Workspace
+from gofreport.runtime.arrays import Array
+from gofreport.stats.bootstrap import Fits
+
+LINE = 0.05  # largest gap between the residuals' distribution function and the model's
+
+
+def run(workspace: Workspace) -> Outcome:
+    if workspace.response.is_binary:
+        raise NotApplicable("A yes-or-no response has no shape to check beyond its mean.")
+    workspace.require_assumed_distribution()
+    bootstrap, seeds = workspace.bootstrap, workspace.seeds.child("distribution")
+    levels = _sorted_levels(bootstrap.observed, seeds.generator())
+    test = bootstrap.test(
+        "distribution",
+        lambda fits, rng: anderson_darling(
+            levels if fits is bootstrap.observed else _sorted_levels(fits, rng)
+        ),
+    )
+    simulated = np.vstack(
+        [_sorted_levels(fits, seeds.generator(k)) for k, fits in enumerate(bootstrap.draws(2))]
+    )
+    gap = _largest_gap(levels, simulated)
+    scores = special.ndtri(levels)
+    centred = (scores - scores.mean()) / (scores.std() or 1.0)
+    squares = centred * centred
+    skewness, kurtosis = (
+        float(squares @ centred) / len(levels),
+        float(squares @ squares) / len(levels) - 3,
+    )
+    family = workspace.response.family
+    outcome = Outcome(
+        brief="Shape matches the family",
+        summary=f"The residuals are consistent with a {family} distribution.",
+        statistic=test.statistic,
+        pvalue=test.pvalue,
+        pvalue_is_bound=test.at_floor,
+        effect=gap,
+        severity=gap / LINE,
+        method=f"The Anderson-Darling statistic of the quantile residuals, compared with {simulations(test)}.",
+        details={"skewness": skewness, "excess_kurtosis": kurtosis},
+        charts=(quantile_chart(scores, special.ndtri(simulated)),),
+        allowed=workspace.allowance,
+    )
+    shape = _shape(float(scores.std()), skewness, kurtosis)
+    return replace(outcome, fault=lambda: _fault(workspace, outcome, shape))
+
+
+def anderson_darling(levels: Array) -> Array:
+    """Of sorted values that should be uniform, along the last axis."""
+    count = levels.shape[-1]
+    odd = 2 * np.arange(count) + 1.0
+    return -count - (np.log(levels) @ odd + np.log1p(-levels) @ odd[::-1]) / count
+
+
+def _sorted_levels(fits: Fits, rng: np.random.Generator) -> Array:
+    return np.sort(fits.distribution.quantile_residuals(fits.y, fits.mu, fits.dispersion, rng))
+
+
+def _largest_gap(levels: Array, simulated: Array) -> float:
+    """Measured from the simulated residuals, which fitting makes not quite uniform."""
+    grid = np.linspace(0.005, 0.995, 199)
+    expected = np.searchsorted(np.sort(simulated, axis=None), grid) / simulated.size
+    return float(np.abs(np.searchsorted(levels, grid) / len(levels) - expected).max())
+
+
+def _shape(spread: float, skewness: float, kurtosis: float) -> str:
+    if not 0.85 < spread < 1.15:
+        return "more spread out" if spread > 1 else "less spread out"
+    # Each moment against its own sampling error, with a lean towards the simpler fault.
+    if skewness**2 / 6 > min(kurtosis**2 / 24, abs(kurtosis) / 24):
+        return f"more skewed to the {'right' if skewness > 0 else 'left'}"
+    return "heavier in the tails" if kurtosis > 0 else "lighter in the tails"
+
+
+def _fault(workspace: Workspace, outcome: Outcome, shape: str) -> Outcome:
+    family, gap = workspace.response.family, outcome.effect or 0.0
+    advice = "Try another family before relying on prediction intervals or tail probabilities."
+    if family.name == "gaussian" and "right" in shape and workspace.response.y.min() > 0:
+        advice = "For prediction intervals, model the log of the response or use a Gamma GLM."
+    elif family.name == "gaussian":
+        advice = "For prediction intervals, transform the response or use quantile regression."
+    return replace(
+        outcome,
+        brief=f"Residuals are {shape}",
+        headline=f"the residuals are {shape} than a {family} distribution allows",
+        summary=f"The residuals are {shape} than a {family} distribution allows. Prediction "
+        "intervals will be off; coefficients and their tests suffer much less, unless rows are few.",
+        advice=advice,
+        effect_text=f"A predicted probability of falling below a value is off by up to "
+        f"{number(100 * gap, 2)} percentage points. Under {100 * LINE:g} counts as minor.",
+        explains=("outliers",),
+    )
+
+
+CHECK = Check(
+    "distribution", "Distribution", "Do the residuals have the assumed shape?", "model", run
+)

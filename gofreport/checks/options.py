@@ -1,0 +1,173 @@
+"""The options of `diagnose`, checked against the model before any work starts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gofreport.model.design import unique_names
+from gofreport.model.record import Model
+from gofreport.model.terms import Variable, formula_code
+from gofreport.runtime.arguments import did_you_mean
+from gofreport.runtime.arrays import Array, as_matrix, column_names, require_finite
+from gofreport.runtime.seeds import Seeds
+
+
+class Effort(NamedTuple):
+    n_splits: int
+    n_resamples: int
+
+
+EFFORTS = {"quick": Effort(1, 999), "standard": Effort(3, 1999), "thorough": Effort(10, 9999)}
+_MOST_RESAMPLES = 49_999
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    seeds: Seeds
+    alpha: float = 0.05
+    effort: str = "standard"
+    n_jobs: int = 1
+    groups: Mapping[str, Array] | None = None
+    candidates: tuple[Variable, ...] = ()
+    sparsity: int | None = None
+    beta_min: float | None = None
+    threshold: float | None = None
+    learner: Any = field(default=None, repr=False)
+
+    @property
+    def n_splits(self) -> int:
+        return EFFORTS[self.effort].n_splits
+
+    @property
+    def n_resamples(self) -> int:
+        """Enough for the smallest attainable p-value to clear a check's share of `alpha`."""
+        return max(EFFORTS[self.effort].n_resamples, min(int(40 / self.alpha), _MOST_RESAMPLES))
+
+
+def read_groups(groups: Any, model: Model) -> dict[str, Array]:
+    """Each group's columns, from names, terms, variables or positions in the user's design."""
+    if not isinstance(groups, Mapping) or not groups:
+        raise ValueError(
+            "`groups` must map a name to its columns, as in {'diet': ['fat', 'sugar']}; "
+            f"got {groups!r}."
+        )
+    by_name: dict[str, list[int]] = {}
+    for term in model.terms:
+        for variable in term.variables:
+            by_name.setdefault(variable, []).extend(term.columns)
+    by_name |= {name: [j] for j, name in enumerate(model.names)}
+    by_name |= {term.name: list(term.columns) for term in model.terms}
+    # Formula engines respace terms, so "I(x**2)" must find "I(x ** 2)".
+    by_name = {name.replace(" ", ""): columns for name, columns in by_name.items()} | by_name
+    resolved = {}
+    for name, members in groups.items():
+        several = np.iterable(members) and not isinstance(members, str)
+        columns = [
+            column
+            for member in (members if several else [members])
+            for column in _member_columns(member, name, by_name, model)
+        ]
+        if not columns:
+            raise ValueError(f"Group {name!r} is empty. List at least one column in it.")
+        resolved[str(name)] = np.unique(columns)
+    return resolved
+
+
+def _member_columns(
+    member: Any, group: Any, by_name: dict[str, list[int]], model: Model
+) -> list[int]:
+    constant = model.origin.constant_position
+    width = len(model.names) + (constant is not None)
+    if isinstance(member, str):
+        if columns := by_name.get(member) or by_name.get(member.replace(" ", "")):
+            return columns
+    elif isinstance(member, Integral) and not isinstance(member, bool):
+        position = int(member)
+        if position == constant:
+            raise ValueError(
+                f"Group {group!r} holds position {position}, which is the constant column of "
+                "your design. Groups test predictors only; leave it out."
+            )
+        if 0 <= position < width:
+            return [position - (constant is not None and position > constant)]
+    shown = member.item() if isinstance(member, np.generic) else member
+    known = ", ".join(map(repr, model.names[:6])) + (", ..." if len(model.names) > 6 else "")
+    raise ValueError(
+        f"Group {group!r} holds {shown!r}, which is not a column, term or variable of the model."
+        f"{did_you_mean(member, by_name) if isinstance(member, str) else ''} "
+        f"Use a name ({known}) or a position from 0 to {width - 1:,}."
+    )
+
+
+def read_candidates(candidates: Any, model: Model) -> tuple[Variable, ...]:
+    """Left-out variables, lined up with the model's rows. Text columns become factors."""
+    frame = _candidate_frame(candidates)
+    if not frame.shape[1]:
+        raise ValueError("`candidates` has no columns. Pass at least one variable, or None.")
+    frame = frame.iloc[
+        _candidate_rows(frame, model, isinstance(candidates, pd.DataFrame | pd.Series))
+    ]
+    variables = []
+    for name, (_, column) in zip(
+        unique_names(column_names(frame) or []), frame.items(), strict=True
+    ):
+        if column.isna().any():
+            raise ValueError(
+                f"Candidate {name!r} has missing values in rows that the model used. "
+                "Impute them, or refit the model without those rows."
+            )
+        if pd.api.types.is_datetime64_any_dtype(column):
+            column = (column - column.min()).dt.total_seconds()
+        if pd.api.types.is_numeric_dtype(column):
+            values = column.to_numpy(dtype=float, copy=True)
+            require_finite(values, f"candidates[{name!r}]")
+            variables.append(Variable(name, values, formula_code(name)))
+        else:
+            levels, codes = np.unique(column.astype(str).to_numpy(dtype=str), return_inverse=True)
+            code = f"C({formula_code(name)})"
+            variables.append(Variable(name, codes, code, tuple(levels.tolist())))
+    return tuple(variables)
+
+
+def _candidate_frame(candidates: Any) -> pd.DataFrame:
+    if isinstance(candidates, pd.Series):
+        return candidates.to_frame("candidate" if candidates.name is None else candidates.name)
+    if isinstance(candidates, pd.DataFrame | Mapping):
+        return pd.DataFrame(candidates)
+    if names := column_names(candidates):
+        return pd.DataFrame({name: candidates[name].to_numpy() for name in names})
+    values = candidates if hasattr(candidates, "toarray") else np.asarray(candidates)
+    if values.ndim == 1:
+        values = values[:, None]
+    # Missing values are judged later, in the rows that the model used.
+    if values.ndim != 2 or values.dtype.kind != "f" or hasattr(values, "toarray"):
+        values = as_matrix(values, "candidates")
+    return pd.DataFrame(values, columns=[f"candidate_{j}" for j in range(values.shape[1])])
+
+
+def _candidate_rows(frame: pd.DataFrame, model: Model, has_labels: bool) -> Array:
+    rows, index = model.rows, frame.index
+    used = np.unique(rows.positions, return_inverse=True)[1]
+    by_position = {int(used.max()) + 1: used, rows.n_supplied: rows.positions}.get(len(frame))
+    if by_position is not None and index[by_position].equals(rows.labels):
+        return by_position
+    # A model fitted on bare arrays is labelled by position, which says nothing about an index.
+    unlabelled = rows.labels.equals(pd.Index(rows.positions))
+    if (
+        has_labels
+        and index.is_unique
+        and not (unlabelled and model.origin.library != "statsmodels")
+    ):
+        by_label = index.get_indexer(rows.labels)
+        if (by_label >= 0).all():
+            return np.asarray(by_label)
+    if by_position is None:
+        raise ValueError(
+            f"`candidates` has {len(frame):,} rows, but the model was given {rows.n_supplied:,}. "
+            "Pass one row for each, or a data frame with the same index."
+        )
+    return by_position

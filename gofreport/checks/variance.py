@@ -1,0 +1,215 @@
+"""Does the spread change in a way the model does not expect?"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gofreport.checks.charts.residuals import spread_chart
+from gofreport.checks.mean_search import FITTED, LEADING, OFFSET
+from gofreport.checks.outcome import Check, NotApplicable, Outcome
+from gofreport.checks.repairs import sampled, with_response
+from gofreport.checks.results import Suggestion
+from gofreport.checks.words import counted, number, percent, sentences
+from gofreport.checks.workspace import Workspace
+from gofreport.model.families import GAMMA
+from gofreport.model.links import Link
+from gofreport.model.record import Errors
+from gofreport.model.terms import Variable
+from gofreport.runtime.arrays import Array
+from gofreport.stats.band import coefficient_covariance
+from gofreport.stats.probes import Probe, Search, search, uniform_scores
+from gofreport.stats.spread import breusch_pagan, held_out_predictor, spread_residuals
+
+LINE = 1.5  # ratio of standard deviations, between the widest and the narrowest part of the data
+WEIGHT = "(weight)"
+_TIERS = {"fitted": 0.35, "trend": 0.4, "bowl": 0.15, "others": 0.1}
+_SPOKEN = {FITTED: "the fitted value", WEIGHT: "the weights", OFFSET: "the offset"}
+
+
+def run(workspace: Workspace) -> Outcome:
+    if workspace.response.is_binary:
+        raise NotApplicable("The spread of a yes-or-no response is fixed by its mean.")
+    workspace.require_independent_rows()
+    if workspace.model.origin.weight_kind == "sampling":
+        raise NotApplicable("With sampling weights the model states no variance.")
+    found = _search(workspace)
+    if not found.hits:
+        workspace.require_predictors()
+        raise NotApplicable("No variable has enough distinct rows to compare the spread along.")
+    probe = found.hits[0].probe
+    ratio, shape = _spread_ratio(workspace, probe)
+    name = _SPOKEN.get(probe.names[0], probe.names[0])
+    expected = (
+        "stays even" if workspace.response.family.name == "gaussian" else "follows the family"
+    )
+    outcome = Outcome(
+        brief="No sign of uneven spread",
+        summary=f"As far as this data shows, the spread of the residuals {expected} across the "
+        "fitted values and the predictors.",
+        statistic=abs(found.hits[0].z),
+        pvalue=found.pvalue,
+        effect=ratio,
+        severity=np.log(ratio) / np.log(LINE),
+        method=f"The size of the residuals was tested along {counted(found.n_probes, 'direction')} "
+        "(the fitted value, and each variable as a trend and as a bowl), corrected for their "
+        "number. The test does not assume symmetric or normal errors.",
+        details={"variable": probe.names[0], "sd_ratio": ratio, **_classical(workspace)},
+        charts=(spread_chart(workspace, probe.variables[0], name),),
+        allowed=_allowance(workspace),
+    )
+    return replace(outcome, fault=lambda: _fault(workspace, outcome, probe, f"{shape} {name}"))
+
+
+def _search(workspace: Workspace) -> Search:
+    baseline, given = workspace.baseline, workspace.model.response
+    probes = []
+    if len(baseline.columns):
+        fitted = workspace.as_variable(FITTED, held_out_predictor(baseline))
+        probes += [Probe("trend", (fitted,), "fitted"), Probe("bowl", (fitted,), "bowl")]
+    for name, values in ((WEIGHT, given.weights), (OFFSET, given.offset)):
+        if np.ptp(values):
+            probes.append(Probe("trend", (Variable(name, values, name),), "trend"))
+    leading = workspace.ranked_variables[: 2 * LEADING]
+    probes += [Probe("trend", (variable,), "trend") for variable in leading]
+    probes += [Probe("bowl", (variable,), "bowl") for variable in leading if not variable.levels]
+    taken = {variable.name for variable in leading}
+    others = [variable for name, variable in workspace.variables.items() if name not in taken]
+    probes += [Probe("linear", (variable,), "others") for variable in others]
+    return search(
+        probes,
+        _TIERS,
+        spread_residuals(baseline),
+        workspace.order,
+        screening_rows=workspace.sample_rows,
+        n_jobs=workspace.options.n_jobs,
+    )
+
+
+def _spread_ratio(workspace: Workspace, probe: Probe) -> tuple[float, str]:
+    """The standard deviation in the wider part over that in the narrower, and the pattern."""
+    variable, baseline = probe.variables[0], workspace.baseline
+    rows = slice(None, None, workspace.n_rows // 100_000 + 1)
+    values = variable.values[workspace.order[rows]]
+    squares = baseline.residual[rows] ** 2 / np.maximum(1 - baseline.leverage[rows], 1e-6)
+    if variable.levels is not None:
+        counts = np.bincount(values)
+        common = counts >= min(20, np.sort(counts)[-2])
+        variances = np.bincount(values, squares)[common] / counts[common]
+        return _root_ratio(variances.max(), variances.min()), "differs between the levels of"
+    ranks = uniform_scores(values)
+    if probe.shape == "bowl":
+        ranks = np.abs(ranks - 0.5)
+    low, high = np.quantile(ranks, [0.2, 0.8])
+    # With heavy ties the two quantiles can meet.
+    lower, upper = (
+        (ranks <= low, ranks >= high)
+        if low < high
+        else (ranks <= ranks.mean(), ranks >= ranks.mean())
+    )
+    first, second = squares[lower].mean(), squares[upper].mean()
+    if probe.shape == "bowl":
+        shape = "is widest at both ends of" if second > first else "is widest in the middle of"
+    else:
+        shape = "grows with" if second > first else "shrinks with"
+    return _root_ratio(max(first, second), min(first, second)), shape
+
+
+def _root_ratio(larger: float, smaller: float) -> float:
+    return float(np.sqrt(larger / max(smaller, 1e-12 * larger))) if larger else 1.0
+
+
+def _classical(workspace: Workspace) -> dict[str, float]:
+    if not workspace.response.is_linear or workspace.sparse or not workspace.model.has_intercept:
+        return {}
+    statistic, pvalue = breusch_pagan(workspace.baseline)
+    return {"breusch_pagan": statistic, "breusch_pagan_pvalue": pvalue}
+
+
+def _allowance(workspace: Workspace) -> str:
+    if workspace.errors.kind == "quasi":
+        return (
+            "Your fit estimates a scale, which allows for extra spread on average; "
+            "robust standard errors would also allow for this pattern."
+        )
+    return workspace.allowance
+
+
+def _fault(workspace: Workspace, outcome: Outcome, probe: Probe, pattern: str) -> Outcome:
+    gaussian = workspace.response.family.name == "gaussian"
+    beyond = (
+        "" if gaussian else f", relative to what the {workspace.response.family} family expects"
+    )
+    names = tuple(name for name in probe.names if name in workspace.variables)
+    suggestions = [
+        robust_errors_suggestion(workspace, "variance", names),
+        _gamma_suggestion(workspace),
+    ]
+    return replace(
+        outcome,
+        brief=f"Spread {pattern}",
+        headline=f"the spread of the residuals {pattern}",
+        summary=f"The spread of the residuals {pattern}{beyond}. This does not bias the "
+        "coefficients, but ordinary standard errors and prediction intervals are off.",
+        advice=sentences(
+            "Use robust (HC3) standard errors.",
+            "For prediction intervals, model the spread too: with weights, a transformed response "
+            "or another family.",
+        ),
+        effect_text=f"The residual standard deviation is {number(outcome.effect or 1, 2)} times as "
+        f"large at its widest as at its narrowest. Under {LINE:g} times counts as minor.",
+        suggestions=tuple(filter(None, suggestions)),
+        explains=("distribution", "outliers"),
+    )
+
+
+def robust_errors_suggestion(
+    workspace: Workspace, check: str, variables: tuple[str, ...] = ()
+) -> Suggestion | None:
+    """Sandwich standard errors, with how far they move."""
+    baseline = workspace.baseline
+    if workspace.sparse or not len(baseline.columns):
+        return None
+    plain, robust = (
+        np.diag(coefficient_covariance(baseline, Errors(kind))[0]) for kind in ("model", "robust")
+    )
+    ratios: Array = np.sqrt(robust / plain)
+    j = int(np.argmax(np.abs(np.log(np.maximum(ratios, 1e-12)))))
+    change = f"{number(ratios[j], 2)} times as large"
+    if ratios[j] < 1.5:
+        change = f"{percent(abs(ratios[j] - 1))} {'larger' if ratios[j] > 1 else 'smaller'}"
+    how = ' (cov_type="HC3")' * (workspace.model.origin.library == "statsmodels")
+    return Suggestion(
+        f"Use robust standard errors{how}. In a refit they made the standard error of "
+        f"{workspace.model.names[baseline.columns[j]]} {change} (exploratory).",
+        variables,
+        check=check,
+    )
+
+
+def _gamma_suggestion(workspace: Workspace) -> Suggestion | None:
+    """Only if a refit shows that the Gamma family evens the spread out."""
+    if workspace.response.family.name != "gaussian" or workspace.response.y.min() <= 0:
+        return None
+    start, refits = sampled(workspace), []
+    for link in dict.fromkeys([start.response.link, Link("log")]):
+        repaired = with_response(start, replace(start.model.response, family=GAMMA, link=link))
+        try:
+            refits.append((repaired.baseline.fit.deviance, link, repaired))
+        except NotApplicable:
+            continue
+    if not refits:
+        return None
+    _, link, repaired = min(refits, key=lambda refit: refit[0])
+    found = _search(repaired)
+    ratio = _spread_ratio(repaired, found.hits[0].probe)[0] if found.hits else 1.0
+    before = _spread_ratio(start, _search(start).hits[0].probe)[0]
+    if np.log(ratio) > 0.6 * np.log(before) or (found.pvalue < 0.01 and ratio > 2):
+        return None
+    return Suggestion(
+        f"Or use a Gamma GLM with the {link} link, whose spread grows with the mean. In a refit "
+        f"the ratio of spreads fell from {number(before, 2)} to {number(ratio, 2)} (exploratory).",
+        check="variance",
+    )
+
+
+CHECK = Check("variance", "Even spread", "Does the spread change unexpectedly?", "model", run)

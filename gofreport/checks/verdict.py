@@ -1,0 +1,66 @@
+"""The sentences at the top of a report."""
+
+from collections.abc import Mapping
+
+from gofreport.checks.outcome import Outcome
+from gofreport.checks.registry import CHECKS
+from gofreport.checks.results import Status
+from gofreport.checks.words import agree, counted, listing
+from gofreport.checks.workspace import Workspace
+
+FEW_ROWS = 50
+
+
+def verdict(status: Status, roots: Mapping[str, Outcome]) -> str:
+    """`roots` holds the outcomes that bear on the status, gravest first, without consequences."""
+    worst = [key for key, outcome in roots.items() if outcome.status == status]
+    others = len(worst) - 1
+    match status:
+        case Status.FAIL:
+            more = f"; {counted(others, 'other problem')} {agree(others, 'needs', 'need')} attention too"
+            return f"The model needs work: {roots[worst[0]].headline}{more * bool(others)}."
+        case Status.MINOR:
+            return f"The model is usable: {roots[worst[0]].headline}, but the effect is small."
+        case Status.ERROR:
+            labels = listing(CHECKS[key].label.lower() for key in worst)
+            return f"The report is incomplete: the check of {labels} broke."
+        case Status.PASS:
+            return "No evidence of a problem with this model was found."
+    return "No test of the model's fit was run, so there is no verdict on it."
+
+
+def model_line(workspace: Workspace) -> str:
+    model, response = workspace.model, workspace.response
+    origin = model.origin
+    form = f"{response.family}, {response.link} link"
+    parts = [
+        f"{origin.estimator} of {model.response_name} ({form})",
+        counted(workspace.n_rows, "row"),
+        counted(workspace.n_columns, "predictor"),
+    ]
+    if model.coef is not None and origin.penalty == "sparse":
+        parts[-1] += f" ({int((model.coef != 0).sum()):,} non-zero)"
+    if model.errors.label:
+        parts.append(f"standard errors: {model.errors.label}")
+    return " · ".join(parts)
+
+
+def notes(
+    workspace: Workspace, outcomes: Mapping[str, Outcome], adjusted: Mapping[str, float]
+) -> tuple[str, ...]:
+    lines = list(workspace.model.origin.notes)
+    if workspace.sparse:
+        lines.append(
+            "With this many columns the tests assume that few coefficients are non-zero. They "
+            "judge the model's form, not your choice of penalty."
+        )
+    if workspace.n_rows < FEW_ROWS:
+        lines.append(f"With only {workspace.n_rows} rows, only large faults can be detected.")
+    alpha = workspace.options.alpha
+    blunt = [key for key, p in adjusted.items() if outcomes[key].pvalue_is_bound and p > alpha]
+    if blunt:
+        lines.append(
+            f"At a level of {alpha:g}, the simulation is too short for the check of "
+            f"{listing(blunt)} to fail. Use a larger alpha."
+        )
+    return tuple(lines)

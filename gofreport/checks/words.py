@@ -1,0 +1,37 @@
+"""Numbers and lists as they appear in sentences."""
+
+from collections.abc import Iterable
+from math import floor, log10
+
+
+def listing(items: Iterable[object], most: int = 5) -> str:
+    """ "a", "a and b", "a, b and c", or "a, b, c and 7 more"."""
+    words = [str(item) for item in items]
+    if len(words) > most + 1:
+        words[most:] = [f"{len(words) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def agree(count: int, one: str, several: str) -> str:
+    return one if count == 1 else several
+
+
+def number(value: float, digits: int = 3) -> str:
+    if value == 0 or not 1e-4 <= abs(value) < 1e9:
+        return f"{value:.{digits}g}"
+    text = f"{value:,.{max(digits - 1 - floor(log10(abs(value))), 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def percent(share: float) -> str:
+    if 0 < share < 1e-4:
+        return "under 0.01%"
+    return f"{number(100 * share, 2)}%"
+
+
+def sentences(*parts: str) -> str:
+    return " ".join(part for part in parts if part)

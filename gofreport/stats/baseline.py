@@ -1,0 +1,125 @@
+"""The refit that tests start from: the model's form, without the user's shrinkage."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gofreport.model.response import Response
+from gofreport.runtime.arrays import Array
+from gofreport.solvers.glm import GlmFit, bias_adjustment, fit_glm
+from gofreport.solvers.linalg import independent_columns, orthonormal_basis
+from gofreport.stats.selection import effective_size, select_columns
+
+# Up to this many columns for each row or event, large-sample theory holds as it stands.
+FEW_COLUMNS = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """An unpenalised fit on `X[:, columns]`, linearised."""
+
+    X: Array  # every column, standardised
+    response: Response
+    intercept: bool
+    sparse: bool  # `columns` were selected; otherwise they are all that are not aliased
+    columns: Array
+    fit: GlmFit
+    bias_reduced: bool
+    drift: Array | None  # where maximum likelihood runs off to under separation, over `columns`
+    fully_separated: bool
+    mu: Array
+    root_weight: Array
+    residual: Array  # Pearson
+    basis: Array  # orthonormal, spans root_weight * [1, X[:, columns]]
+    inverse: Array  # basis = root_weight * [1, X[:, columns]] @ inverse
+    leverage: Array
+
+    @property
+    def design(self) -> Array:
+        return take_columns(self.X, self.columns)
+
+    @property
+    def df_residual(self) -> int:
+        return len(self.X) - self.basis.shape[1]
+
+    @property
+    def pearson_scale(self) -> float:
+        return float(self.residual @ self.residual) / max(self.df_residual, 1)
+
+    @property
+    def has_few_columns(self) -> bool:
+        return len(self.columns) <= FEW_COLUMNS * effective_size(self.response)
+
+    @property
+    def unscaled_covariance(self) -> Array:
+        """Of `fit.coef`, for a dispersion of 1."""
+        slopes = self.inverse[int(self.intercept) :]
+        return slopes @ slopes.T
+
+    def unbiased_residual(self) -> Array:
+        """Pearson residuals less the first-order bias that estimation leaves in them."""
+        if self.response.link.name == "identity":
+            return self.residual
+        scale = 1.0 if self.response.is_binary else self.pearson_scale
+        return self.residual + scale * bias_adjustment(self.response, self.fit.eta, self.leverage)
+
+
+def take_columns(X: Array, columns: Array) -> Array:
+    """`X[:, columns]` for sorted positions, without a copy when they are all of them."""
+    return X if len(columns) == X.shape[1] else X[:, columns]
+
+
+def prefers_sparse(response: Response, n_columns: int, penalty: str = "unknown") -> bool:
+    """Whether the null model must be taken as sparse. `penalty` is as in `Origin`."""
+    n_rows, size = len(response.y), effective_size(response)
+    if penalty == "none" and n_columns < n_rows - 1:
+        return False
+    if n_columns > n_rows / 2:
+        return True
+    if response.is_linear or n_columns <= max(10, FEW_COLUMNS * size):
+        return False
+    return penalty == "sparse" or n_columns > size / 2
+
+
+def fit_baseline(
+    X: Array,
+    response: Response,
+    *,
+    intercept: bool = True,
+    sparse: bool = False,
+    columns: Array | None = None,
+    start: Array | None = None,
+) -> Baseline:
+    """Refit on standardised X. Given `columns`, use those instead of choosing."""
+    if columns is None:
+        columns = select_columns(X, response, intercept) if sparse else np.arange(X.shape[1])
+    columns = columns[independent_columns(take_columns(X, columns), intercept)]
+    design = take_columns(X, columns)
+    fit = fit_glm(design, response, intercept=intercept, start=start)
+    if start is not None and not fit.converged:
+        fit = fit_glm(design, response, intercept=intercept)
+    drift, fully_separated = fit.drift, fit.predicts_every_row
+    crowded = sparse or len(columns) > FEW_COLUMNS * effective_size(response)
+    bias_reduced = drift is not None or (crowded and response.family.name == "binomial")
+    if bias_reduced:
+        fit = fit_glm(design, response, intercept=intercept, firth=True, tolerance=1e-8)
+    mu, root_weight, residual = response.working(fit.eta)
+    basis, inverse = orthonormal_basis(design, root_weight, intercept)
+    leverage = np.minimum(np.einsum("ij,ij->i", basis, basis), 1.0)
+    return Baseline(
+        X=X,
+        response=response,
+        intercept=intercept,
+        sparse=sparse,
+        columns=columns,
+        fit=fit,
+        bias_reduced=bias_reduced,
+        drift=drift,
+        fully_separated=fully_separated,
+        mu=mu,
+        root_weight=root_weight,
+        residual=residual,
+        basis=basis,
+        inverse=inverse,
+        leverage=leverage,
+    )

@@ -1,0 +1,105 @@
+"""Does a group of columns matter, given all the others?"""
+
+import numpy as np
+from scipy import special
+
+from gofreport.model.record import Errors
+from gofreport.runtime.arrays import Array
+from gofreport.solvers.glm import fit_glm
+from gofreport.solvers.linalg import independent_columns, orthonormal_basis
+from gofreport.stats.band import separating_columns
+from gofreport.stats.baseline import Baseline, fit_baseline
+from gofreport.stats.double_selection import leftover_columns, noise_scale
+from gofreport.stats.multiplicity import sidak
+from gofreport.stats.scores import Residuals, cluster_sums
+
+
+def wald_group_test(
+    baseline: Baseline, group: Array, covariance: Array, df: float
+) -> tuple[float, float]:
+    """The F test (chi-square when `df` is infinite) of what the other columns cannot span."""
+    if len(baseline.columns) == baseline.X.shape[1]:
+        coef, covariance = baseline.fit.coef[group], covariance[np.ix_(group, group)]
+    else:
+        contrasts = _contrasts_beyond_other_columns(baseline, group)
+        coef, covariance = contrasts @ baseline.fit.coef, contrasts @ covariance @ contrasts.T
+    # A cluster covariance has no more rank than there are clusters.
+    if not 0 < len(coef) <= df + (df == baseline.df_residual) * len(coef):
+        return np.nan, np.nan
+    errors = np.sqrt(np.diag(covariance))
+    ratios, correlation = coef / errors, covariance / np.outer(errors, errors)
+    statistic = float(ratios @ np.linalg.lstsq(correlation, ratios, rcond=1e-14)[0])
+    if np.isinf(df):
+        return statistic, float(special.chdtrc(len(coef), statistic))
+    return statistic / len(coef), float(special.fdtrc(len(coef), df, statistic / len(coef)))
+
+
+def likelihood_group_test(baseline: Baseline, group: Array) -> tuple[float, float]:
+    """Rao's score test, or the likelihood ratio test where that is more cautious.
+
+    The two agree unless events are scarce, when either can be the one that overstates.
+    """
+    response, intercept = baseline.response, baseline.intercept
+    others = np.delete(baseline.X, group, axis=1)
+    others = others[:, independent_columns(others, intercept)]
+    size = len(baseline.columns) - others.shape[1]
+    if size <= 0:
+        return np.nan, np.nan
+    null = fit_glm(others, response, intercept=intercept, start=baseline.fit.eta, tolerance=1e-9)
+    _, root_weight, residual = response.working(null.eta)
+    scores = residual @ orthonormal_basis(baseline.design, root_weight, intercept)[0]
+    statistic = max(min(float(scores @ scores), null.deviance - baseline.fit.deviance), 0.0)
+    return statistic, float(special.chdtrc(size, statistic))
+
+
+def touches_separation(baseline: Baseline, group: Array) -> bool:
+    return bool(np.isin(group, separating_columns(baseline)).any())
+
+
+def sparse_group_test(
+    baseline: Baseline, group: Array, errors: Errors, n_jobs: int
+) -> tuple[float, float]:
+    """Refit without the group, then look along its columns for one large effect or many small."""
+    others = np.setdiff1d(np.arange(baseline.X.shape[1]), group)
+    untouched = not np.isin(baseline.columns, group).any()
+    null = fit_baseline(
+        baseline.X[:, others],
+        baseline.response,
+        intercept=baseline.intercept,
+        sparse=True,
+        columns=np.searchsorted(others, baseline.columns) if untouched else None,
+    )
+    leftovers = leftover_columns(null, baseline.X[:, group], n_jobs)[0].T
+    lengths = np.linalg.norm(leftovers, axis=1)
+    usable = lengths > 1e-5 * np.linalg.norm(null.root_weight)
+    if not usable.any():
+        return np.nan, np.nan
+    directions = leftovers[usable] / lengths[usable, None]
+    residuals = Residuals.of(null, errors.clusters)
+    scores = directions @ residuals.values
+    tests = [residuals.test(directions[j]) for j in np.argsort(-np.abs(scores))[:5]]
+    z, smallest = min(tests, key=lambda test: test[1])
+    if errors.kind == "model":
+        parts = directions * np.sqrt(noise_scale(null))
+    else:
+        parts = directions * (residuals.values / np.maximum(1 - residuals.leverage, 1e-3))
+        if errors.clusters is not None:
+            parts = cluster_sums(parts.T, errors.clusters).T
+    spread_out = _sum_of_squares_pvalue(float(scores @ scores), parts)
+    return abs(z), float(sidak(min(float(sidak(smallest, len(scores))), spread_out), 2))
+
+
+def _sum_of_squares_pvalue(total: float, parts: Array) -> float:
+    """Pearson's three-moment tail, for scores with covariance `parts @ parts.T`."""
+    gram = parts @ parts.T if len(parts) <= parts.shape[1] else parts.T @ parts
+    first, second, third = np.trace(gram), np.sum(gram**2), np.sum((gram @ gram) * gram)
+    df = second**3 / third**2
+    return float(special.chdtrc(df, max((total - first) * np.sqrt(df / second) + df, 0.0)))
+
+
+def _contrasts_beyond_other_columns(baseline: Baseline, group: Array) -> Array:
+    """With aliased columns: the functions of the fitted coefficients that only the group moves."""
+    others = np.delete(baseline.X, group, axis=1) * baseline.root_weight[:, None]
+    recipes = (baseline.inverse @ (baseline.basis.T @ others))[int(baseline.intercept) :]
+    axes, spread, _ = np.linalg.svd(recipes)
+    return axes[:, int((spread > 1e-7).sum()) :].T

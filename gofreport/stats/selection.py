@@ -1,0 +1,87 @@
+"""Choose the columns of a sparse GLM: refit supports along a lasso path, judge by extended BIC."""
+
+import numpy as np
+
+from gofreport.model.response import Response
+from gofreport.runtime.arrays import Array
+from gofreport.solvers.glm import fit_glm
+from gofreport.solvers.lasso import lasso_path
+from gofreport.solvers.linalg import inverse_factor, triangular_factor
+
+MAX_SUPPORT = 150
+_SIZE_STEP = 1.25  # supports closer in size than this nearly always prune to the same set
+_PATIENCE = 4
+
+
+def effective_size(response: Response) -> float:
+    """Rows, or the events that carry the information when there are fewer of those."""
+    n_rows = len(response.y)
+    if response.family.has_free_scale:
+        return n_rows
+    events = float(response.weights @ response.y)
+    if response.family.name == "binomial":
+        events = min(events, float(response.weights.sum()) - events)
+    return min(events, n_rows)
+
+
+def select_columns(X: Array, response: Response, intercept: bool) -> Array:
+    """Positions of the columns that an extended BIC (gamma 0.5) keeps."""
+    n_rows, n_columns = X.shape
+    best = np.zeros(0, dtype=int)
+    if not n_columns:
+        return best
+    price = np.log(n_rows) + np.log(n_columns)
+    largest = int(min(effective_size(response) / 2, MAX_SUPPORT))
+    path = lasso_path(X, response, intercept=intercept, max_active=max(largest, 1))
+    criteria = {(): _criterion(X[:, :0], response, intercept, price)}
+    next_size, stale = 1.0, 0
+    for coef in path.coefs:
+        support = np.flatnonzero(coef)
+        if len(support) < next_size or len(support) > n_rows - 4:
+            continue
+        next_size = _SIZE_STEP * len(support)
+        kept = tuple(support[_prune(X[:, support], response, intercept, price)])
+        if kept not in criteria:
+            criteria[kept] = _criterion(X[:, kept], response, intercept, price)
+        if criteria[kept] < criteria[tuple(best)]:
+            best, stale = np.array(kept, dtype=int), 0
+        elif len(support) > 2 * len(best) + 10 and (stale := stale + 1) >= _PATIENCE:
+            break
+    return best
+
+
+def _criterion(X: Array, response: Response, intercept: bool, price: float) -> float:
+    n_rows, size = X.shape
+    # Without Firth's correction a separated fit would win with a deviance of zero.
+    firth = response.family.name == "binomial"
+    deviance = fit_glm(X, response, intercept=intercept, firth=firth, tolerance=1e-2).deviance
+    # Profiling the scale out keeps overdispersed counts from buying noise columns.
+    if response.family.has_free_scale or (deviance > n_rows and not response.is_binary):
+        deviance = n_rows * (1 + np.log(max(deviance, 1e-300) / n_rows))
+    return deviance + size * price * n_rows / (n_rows - size)
+
+
+def _prune(X: Array, response: Response, intercept: bool, price: float) -> Array:
+    """Backward elimination in the linearised model: which columns are worth their price."""
+    binomial = response.family.name == "binomial"
+    fit = fit_glm(X, response, intercept=intercept, firth=binomial, tolerance=0.1)
+    _, root_weight, residual = response.working(fit.eta)
+    inverse = inverse_factor(triangular_factor(X, root_weight, intercept))[int(intercept) :]
+    covariance, coef = inverse @ inverse.T, fit.coef.copy()
+    squares, df = float(residual @ residual), len(X) - inverse.shape[1]
+    # Wald statistics understate the evidence in a yes-or-no response.
+    price = price / 2 if binomial else price
+    kept = np.ones(X.shape[1], dtype=bool)
+    while kept.any():
+        scale = 1.0 if response.is_binary else squares / df
+        if not response.family.has_free_scale:
+            scale = max(scale, 1.0)
+        losses = np.where(kept, coef**2 / np.maximum(np.diag(covariance), 1e-300), np.inf)
+        j = int(np.argmin(losses))
+        if losses[j] > price * scale:
+            break
+        pull = covariance[:, j] / max(covariance[j, j], 1e-300)
+        coef -= pull * coef[j]
+        covariance -= np.outer(pull, covariance[j])
+        kept[j], squares, df = False, squares + losses[j], df + 1
+    return np.flatnonzero(kept)

@@ -1,0 +1,56 @@
+"""Residual sizes, prepared so that a score test can look for changes in the spread."""
+
+import numpy as np
+from scipy import special
+
+from gofreport.runtime.arrays import Array
+from gofreport.solvers.linalg import inverse_factor, triangular_factor
+from gofreport.stats.baseline import Baseline
+from gofreport.stats.scores import Residuals
+
+_LEAST_ROOM = 1e-3
+
+
+def spread_residuals(baseline: Baseline) -> Residuals:
+    """A size for each residual, whose mean is the same in all rows if the variance is right.
+
+    A multiple of the residual is subtracted so that an error in the fitted mean cancels out.
+    Without it, skewness alone would raise the alarm.
+    """
+    response, mu = baseline.response, baseline.mu
+    family, room = response.family, 1 - baseline.leverage
+    residual = baseline.residual / np.sqrt(np.maximum(room, _LEAST_ROOM))
+    variance = family.variance(mu)
+    skew = family.variance_slope(mu) / np.sqrt(response.weights * variance)
+    damping = (room > _LEAST_ROOM).astype(float)
+    if family.name == "gaussian" or (family.name == "gamma" and not np.ptp(response.weights)):
+        # Every row's error has one shape, so absolute values serve, and they resist outliers.
+        sizes = np.abs(residual)
+        sizes -= (np.sign(residual).mean() + sizes.mean() * skew / 2) * residual
+    else:
+        scale = baseline.pearson_scale
+        sizes = residual**2 - scale * skew * baseline.unbiased_residual()
+        damping *= information_damping(np.sqrt(scale) * skew)
+    return Residuals.centred(sizes, damping)
+
+
+def information_damping(skewness: Array) -> Array:
+    """Weights that mute rows so skewed, such as tiny counts, that one event would dominate."""
+    return 1 / np.sqrt(1 + skewness**2)
+
+
+def held_out_predictor(baseline: Baseline) -> Array:
+    """Each row's linear predictor from a fit without that row, so its own error is not in it."""
+    leverage, weight = baseline.leverage, baseline.root_weight
+    pull = leverage / np.maximum(1 - leverage, _LEAST_ROOM) * baseline.residual
+    return baseline.fit.eta - pull / np.where(weight == 0, np.inf, weight)
+
+
+def breusch_pagan(baseline: Baseline) -> tuple[float, float]:
+    """Koenker's studentised form: n R-squared of the squared residuals on the columns."""
+    design, squares = baseline.design, baseline.residual**2
+    squares = squares - squares.mean()
+    inverse = inverse_factor(triangular_factor(design, np.ones(len(design)), True))
+    explained = np.r_[0.0, squares @ design] @ inverse
+    statistic = len(design) * float(explained @ explained / max(squares @ squares, 1e-300))
+    return statistic, float(special.chdtrc(max(design.shape[1], 1), statistic))
