@@ -4,15 +4,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gofreport.stats.grp import grp_test
+    from gofreport.stats.grp_group import grp_group_test
     from gofreport.stats.null_sets import BetaMin, NormBound, Sparsity
     from gofreport.stats.projection import projection_test
+    from gofreport.stats.rp import rp_test
+    from gofreport.stats.rp_single import rp_single_test
     from gofreport.stats.threshold import threshold_test
 
 __all__ = [
     "BetaMin",
     "NormBound",
     "Sparsity",
+    "grp_group_test",
+    "grp_test",
     "projection_test",
+    "rp_single_test",
+    "rp_test",
     "threshold_test",
 ]
 
@@ -21,7 +29,11 @@ _HOMES = {
     "BetaMin": "null_sets",
     "NormBound": "null_sets",
     "Sparsity": "null_sets",
+    "grp_group_test": "grp_group",
+    "grp_test": "grp",
     "projection_test": "projection",
+    "rp_single_test": "rp_single",
+    "rp_test": "rp",
     "threshold_test": "threshold",
 }
 
