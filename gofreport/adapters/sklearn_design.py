@@ -36,14 +36,19 @@ def transformed_design(X: Any, steps: list[Any]) -> tuple[Design, Any]:
             raw, raw_names = data, unique_names(names)
             traced = raw_columns(raw_names)
         columns = traced
-    design = Design(as_matrix(data, "X"), unique_names(column.name for column in columns))
+    final_names = unique_names(column.name for column in columns)
+    # As a frame, so that an error about a value can name its column.
+    is_array = isinstance(data, np.ndarray) and data.ndim == 2
+    named = pd.DataFrame(data, columns=final_names, copy=False) if is_array else data
     units = np.array([column.slope or 1.0 for column in columns])
-    design = replace(design, column_units=None if (units == 1).all() else units)
+    design = Design(
+        as_matrix(named, "X"), final_names, column_units=None if (units == 1).all() else units
+    )
     return _with_terms(design, columns, _column_reader(raw), raw_names), data
 
 
 def _width(data: Any) -> int:
-    shape = getattr(data, "shape", ())
+    shape: tuple[int, ...] = getattr(data, "shape", ())
     return shape[1] if len(shape) == 2 else 0
 
 

@@ -114,8 +114,8 @@ def _logistic_objective(estimator: Any) -> Objective:
 
 def _setting(estimator: Any, name: str) -> float:
     """A tuned value if there is one, else the given one. They come as scalars or arrays."""
-    value = getattr(estimator, f"{name}_", None)
-    value = np.ravel(getattr(estimator, name, None) if value is None else value)[0]
+    given: Any = getattr(estimator, name, None)
+    value = np.ravel(getattr(estimator, f"{name}_", given))[0]
     return 0.0 if value is None else float(value)
 
 

@@ -24,8 +24,9 @@ from gofreport.runtime.arrays import Array
 
 # In standard errors: what default stopping rules leave on well-scaled data, with room to spare.
 _ITERATIVE_SLACK = 0.15
+_STOCHASTIC_SLACK = 0.75  # SAG stops as soon as one pass happens to change little
 _FAR_BETTER = 10
-_REFITS = 3  # stochastic solvers stop at a different place each time
+_REFITS = 5
 
 
 class OtherDataError(ValueError):
@@ -64,10 +65,11 @@ def how_fitted(estimator: Any, design: Design, training: Training, origin: Origi
         note = "The coefficients average the cross-validation folds, as refit=False asks."
         origin = replace(origin, notes=(*origin.notes, note))
 
-    tolerance = max(balance.score.tolerance, 0 if objective.is_exact else _ITERATIVE_SLACK)
+    slack = _STOCHASTIC_SLACK if _is_stochastic(estimator) else _ITERATIVE_SLACK
+    tolerance = max(balance.score.tolerance, 0 if objective.is_exact else slack)
     if balance.imbalance > tolerance:
         has_optimum = not ran_out and getattr(estimator, "refit", True)
-        if _is_worse_than_start(balance) or (
+        if (_always_descends(estimator, balance) and _is_worse_than_start(balance)) or (
             has_optimum
             and not _meets_own_rule(estimator, balance)
             and _refits_do_far_better(estimator, training, balance)
@@ -76,7 +78,7 @@ def how_fitted(estimator: Any, design: Design, training: Training, origin: Origi
         if has_optimum and balance.imbalance > max(tolerance, 1):
             note = "The solver stopped short of the optimum. Scale the columns or lower `tol`."
             return replace(origin, converged=False, notes=(*origin.notes, note))
-    return replace(origin, converged=not ran_out)
+    return replace(origin, converged=not ran_out or balance.imbalance < balance.score.tolerance)
 
 
 class _Balance:
@@ -110,7 +112,10 @@ def _with_penalty(origin: Origin, balance: _Balance) -> Origin:
     if objective.positive:
         notes += ("The checks refit the model without the constraint positive=True.",)
     elif strength == 0:
-        return origin
+        # The end of a lasso path on wide data has no penalty left, yet has chosen its columns.
+        is_wide = len(balance.coef) >= len(balance.eta)
+        selects = objective.any_sign or (balance.coef[balance.score.lengths > 0] == 0).any()
+        return replace(origin, penalty="sparse") if is_wide and selects else origin
     # A huge C, or a tiny alpha, is a common way to ask for no penalty.
     elif strength <= 1e-4 and len(balance.coef) < len(balance.eta):
         pull = balance.score.standardised(balance.gradient, 0.0)
@@ -138,25 +143,46 @@ def _meets_own_rule(estimator: Any, balance: _Balance) -> bool:
     return bool(largest <= 1.1 * estimator.tol * balance.response.weights.sum())
 
 
+def _always_descends(estimator: Any, balance: _Balance) -> bool:
+    """Least-angle steps and dual solvers need not, and weights can make SAG diverge."""
+    can_diverge = _is_stochastic(estimator) and np.ptp(balance.response.weights) > 0
+    return not (balance.objective.any_sign or getattr(estimator, "dual", False) or can_diverge)
+
+
+def _is_stochastic(estimator: Any) -> bool:
+    return getattr(estimator, "solver", None) in ("sag", "saga")
+
+
 def _is_worse_than_start(balance: _Balance) -> bool:
-    """However early a solver stops, it has improved on its starting point of no slopes."""
+    """However early a descent stops, it has improved on its starting point of no slopes."""
     response, start = balance.response, np.zeros_like(balance.eta)
     if balance.design.has_intercept and response.family.name != "binomial":
         start += response.link.predictor(np.average(response.y, weights=response.weights))
-    is_descent = not balance.objective.any_sign
-    return is_descent and response.deviance(balance.eta) > 1.05 * response.deviance(start)
+    return response.deviance(balance.eta) > 1.05 * response.deviance(start)
 
 
 def _refits_do_far_better(estimator: Any, training: Training, balance: _Balance) -> bool:
-    weights = {} if training.sample_weight is None else {"sample_weight": training.sample_weight}
-    for seed in range(_REFITS):
-        twin = unfitted_twin(estimator, seed).fit(training.X, training.y, **weights)
+    # Where these stop depends on chance, or on the order in which rounding errors add up.
+    is_erratic = (
+        _is_stochastic(estimator)
+        or getattr(estimator, "solver", None) == "liblinear"
+        or estimator.coef_.dtype == np.float32
+    )
+    X, y, weights = training.X, training.y, training.sample_weight
+    for seed in range(_REFITS if is_erratic else 1):
+        rows = np.random.default_rng(seed).permutation(len(y)) if seed else slice(None)
+        if seed:
+            X = balance.design.X[rows].astype(estimator.coef_.dtype)
+        options = {} if weights is None else {"sample_weight": weights[rows]}
+        twin = unfitted_twin(estimator, seed)
+        try:
+            twin.fit(X, y[rows], **options)
+        except ValueError:  # it diverged, which shows nothing about the data
+            return False
         objective = objective_of(twin, balance.response.weights.sum())
         again = _Balance(with_coefficients(balance.design, twin), balance.response, objective)
         if not balance.imbalance > _FAR_BETTER * again.imbalance:
             return False
-        if getattr(twin, "solver", None) not in ("sag", "saga", "liblinear"):
-            break
     return True
 
 

@@ -142,8 +142,9 @@ def _precision(model: Any) -> Array | None:
 
 def _offset(model: Any) -> Array | None:
     # statsmodels stores the logarithm of the exposure.
-    names = () if type(model) in _LINEAR else ("offset", "exposure")
-    names = names[:1] if type(model) in _BINARY else names
+    if type(model) in _LINEAR:
+        return None
+    names = ["offset"] if type(model) in _BINARY else ["offset", "exposure"]
     n_rows = len(model.endog)
     parts = [
         as_vector(np.broadcast_to(values, n_rows), name, n_rows)
@@ -182,6 +183,8 @@ def _response_name(model: Any, has_formula: bool) -> tuple[str, tuple[str, ...]]
 
 
 def _converged(results: Any) -> bool:
+    # A constrained fit is a shell around the fit of a reduced model.
+    results = getattr(results, "results_constrained", results)
     outcome = getattr(results, "mle_retvals", None) or {}
     return bool(outcome.get("converged", getattr(results, "converged", True)))
 

@@ -16,8 +16,9 @@ def rows_of(n_rows: int, *sources: Any) -> Rows:
 
 
 def response_name_of(y: Any) -> str:
-    names = column_names(y) or [getattr(y, "name", None)]
-    return "y" if names[0] in (None, "") else str(names[0])
+    names = column_names(y)
+    name = names[0] if names else getattr(y, "name", None)
+    return "y" if name in (None, "") else str(name)
 
 
 def is_reordered(values: Any, X: Any) -> bool:

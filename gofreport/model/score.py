@@ -56,7 +56,7 @@ class Score:
     @property
     def tolerance(self) -> float:
         # Optimisers stop on the mean gradient, which is worth more standard errors as n grows.
-        return max(0.01, 3e-4 * self.n_rows**0.5)
+        return max(0.01, 3e-4 * float(np.sqrt(self.n_rows)))
 
     @property
     def is_zero(self) -> bool:
@@ -66,11 +66,13 @@ class Score:
 def _residual_length(response: Response, mu: Array, pearson: Array) -> float:
     """The size of the noise, kept from exploding on a wrong fit or vanishing on an exact one."""
     y, weights, family = response.y, response.weights, response.family
-    squares = pearson @ pearson
+    squares = float(pearson @ pearson)
     if family.name != "gaussian":
-        squares = min(squares, weights @ family.unit_deviance(y, mu))
+        squares = min(squares, float(weights @ family.unit_deviance(y, mu)))
     if family.name == "binomial":
-        floor = 0.01 * min(len(y), weights.sum())
+        floor = 0.01 * min(len(y), float(weights.sum()))
     else:
-        floor = 1e-18 * (weights @ (mu**2 / family.variance(mu)))
+        centre = np.average(y, weights=weights, keepdims=True)
+        spread = 1e-6 * (y - centre) ** 2 + 1e-18 * centre**2
+        floor = float(weights @ spread / family.variance(centre)[0])
     return float(np.sqrt(max(squares, floor)))

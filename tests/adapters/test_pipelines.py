@@ -1,0 +1,184 @@
+"""Names, variables and units recovered through scikit-learn's wrappers."""
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import sparse
+from sklearn import linear_model as lm
+from sklearn import preprocessing as pre
+from sklearn.compose import ColumnTransformer, TransformedTargetRegressor, make_column_transformer
+from sklearn.decomposition import PCA
+from sklearn.feature_extraction.text import CountVectorizer
+from sklearn.feature_selection import SelectKBest, f_regression
+from sklearn.impute import SimpleImputer
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline, make_union
+
+from gofreport.adapters import adapt
+from tests.adapters.data import COLUMNS, level_names, make_frame, means, notes, variables
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+D = make_frame()
+X = D[COLUMNS] * [1, 100, 0.01] + 7
+
+
+def read(data, *steps):
+    pipeline = make_pipeline(*steps, lm.Ridge(1e-3, tol=1e-10)).fit(data, D.real)
+    model = adapt(pipeline, data, D.real)
+    np.testing.assert_allclose(means(model), pipeline.predict(data), atol=1e-9)
+    return model
+
+
+def terms(model):
+    return {term.name: (len(term.columns), term.variables) for term in model.terms}
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [pre.StandardScaler()],
+        [pre.MinMaxScaler((-1, 4)), "passthrough", pre.StandardScaler(with_std=False)],
+        [pre.RobustScaler(), pre.MaxAbsScaler()],
+        [
+            ColumnTransformer(
+                [("scaled", pre.StandardScaler(), ["a", "b"])],
+                remainder="passthrough",
+                transformer_weights={"scaled": 3},
+            )
+        ],
+    ],
+)
+def test_rescaled_coefficients_convert_to_the_users_units(steps):
+    pipeline = make_pipeline(*steps, lm.LinearRegression(tol=1e-12)).fit(X, D.real)
+    model = adapt(pipeline, X, D.real)
+    plain = np.linalg.lstsq(np.column_stack([X, np.ones(len(X))]), D.real, rcond=None)[0]
+    np.testing.assert_allclose(model.coef * model.column_units, plain[:3], rtol=1e-6)
+    assert model.names == tuple(COLUMNS)
+    np.testing.assert_array_equal(variables(model)["b"].values, X.b)
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+@pytest.mark.parametrize("drop", [None, "first"])
+def test_a_column_transformer_keeps_the_users_names(drop, library):
+    data = D[["g", "a", "x", "repeats", "c", "b"]]
+    encoder = make_column_transformer(
+        (pre.OneHotEncoder(drop=drop), ["g", "repeats"]),
+        (make_pipeline(SimpleImputer(), pre.StandardScaler()), ["a"]),
+        (pre.SplineTransformer(include_bias=False), ["x"]),
+        ("drop", ["c"]),
+        remainder="passthrough",
+    )
+    if library == "polars":
+        data = pl.DataFrame(data.to_dict("list"))
+        try:
+            encoder.fit(data)
+        except (AttributeError, ValueError):
+            pytest.skip("this scikit-learn cannot select columns from this polars")
+    model = read(data, encoder)
+    lost = drop is not None
+    assert terms(model) == {
+        "g": (3 - lost, ("g",)),
+        "repeats": (5 - lost, ("repeats",)),
+        "a": (1, ("a",)),
+        "x": (6, ("x",)),
+        "b": (1, ("b",)),
+    }
+    found = variables(model)
+    assert (found["g"].code, level_names(found["g"])) == ("C(g)", D.g.tolist())
+    assert level_names(found["repeats"]) == D.repeats.astype(str).tolist()
+    np.testing.assert_array_equal(found["x"].values, D.x)
+    units = dict(zip(model.names, model.column_units, strict=True))
+    assert units.pop("a") == pytest.approx(1 / D.a.std(ddof=0))
+    assert set(units.values()) == {1} and "g_west" in units
+
+
+def test_polynomial_terms_name_their_variables():
+    model = read(X[["a", "b"]], pre.StandardScaler(), pre.PolynomialFeatures())
+    assert terms(model) == {
+        "a": (1, ("a",)),
+        "b": (1, ("b",)),
+        "a^2": (1, ("a",)),
+        "a b": (1, ("a", "b")),
+        "b^2": (1, ("b",)),
+    }
+    assert model.origin.constant_position == 0
+    np.testing.assert_array_equal(model.column_units[2:], 1)
+
+
+def test_products_with_dummies_form_one_term():
+    encoder = make_column_transformer(
+        (pre.OneHotEncoder(drop="first"), ["g"]), ("passthrough", ["a"])
+    )
+    model = read(D, encoder, pre.PolynomialFeatures(interaction_only=True))
+    assert terms(model)["g a"] == (2, ("g", "a"))
+
+
+def test_a_prefix_stays_only_where_names_clash():
+    model = read(X, make_union(pre.StandardScaler(), pre.FunctionTransformer(np.cbrt), PCA(1)))
+    assert model.names[::3] == ("standardscaler__a", "functiontransformer__a", "pca0")
+    assert terms(model)["a"] == (2, ("a",))
+
+
+def test_imputed_variables_hold_the_imputed_values():
+    data = X.assign(b=X.b.mask(D.c > 1))
+    model = read(data, SimpleImputer(strategy="median", add_indicator=True), pre.StandardScaler())
+    found = variables(model)
+    np.testing.assert_allclose(found["b"].values, data.b.fillna(data.b.median()))
+    assert list(found) == [*COLUMNS, "missingindicator_b"]
+    model = read(data[["b"]], SimpleImputer(), pre.SplineTransformer())
+    assert [variable.name for variable in model.variables] == list(model.names)
+
+
+@pytest.mark.parametrize(
+    "step", [PCA(2), pre.Normalizer(), pre.FunctionTransformer(lambda data: data.values[:, ::-1])]
+)
+def test_a_step_that_mixes_columns_gives_one_variable_for_each_output(step):
+    model = read(X, step)
+    assert model.column_units is None
+    for j, variable in enumerate(model.variables):
+        np.testing.assert_array_equal(variable.values, model.X[:, j])
+
+
+def test_columns_made_by_the_users_own_step_can_be_encoded_later():
+    def add_side(data):
+        data["side"] = np.where(data.a > 7, "high", "low")
+        return data
+
+    encoder = make_column_transformer((pre.OneHotEncoder(), ["side"]), ("passthrough", ["b"]))
+    pipeline = make_pipeline(pre.FunctionTransformer(add_side), encoder, lm.Ridge())
+    data = X.copy()
+    model = adapt(pipeline.fit(X.copy(), D.real), data, D.real)
+    assert variables(model)["side"].levels == ("high", "low")
+    assert data.equals(X)
+
+
+def test_a_step_that_writes_to_its_input_leaves_the_users_array_alone():
+    pipeline = make_pipeline(pre.StandardScaler(copy=False), lm.Ridge())
+    data = X.to_numpy().copy()
+    adapt(pipeline.fit(data.copy(), D.real), data, D.real)
+    np.testing.assert_array_equal(data, X)
+
+
+def test_sparse_and_text_input():
+    model = read(sparse.csr_matrix(X.to_numpy()), pre.MaxAbsScaler())
+    np.testing.assert_array_equal(variables(model)["x1"].values, X.b)
+    assert read(D.g.tolist(), CountVectorizer()).names == ("north", "south", "west")
+
+
+def test_selection_by_the_response_is_noted():
+    model = read(X, SelectKBest(f_regression, k=2))
+    assert model.names == ("a", "b")
+    assert "SelectKBest" in notes(model)
+
+
+def test_nested_wrappers_and_a_transformed_response():
+    frozen = pytest.importorskip("sklearn.frozen")
+    inner = make_pipeline(pre.StandardScaler(), lm.RidgeCV())
+    target = TransformedTargetRegressor(inner, func=np.log, inverse_func=np.exp)
+    search = GridSearchCV(make_pipeline(SimpleImputer(), target), {}, cv=2).fit(X, D.positive)
+    model = adapt(frozen.FrozenEstimator(search), X, D.positive)
+    np.testing.assert_allclose(model.response.y, np.log(D.positive))
+    np.testing.assert_allclose(np.exp(means(model)), search.predict(X))
+    assert model.response_name == "log(positive)"
+    assert "log(positive)" in notes(model)

@@ -1,0 +1,168 @@
+"""What cannot be checked is refused by name, with what to do instead."""
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from scipy import sparse
+from sklearn import linear_model as lm
+from sklearn.compose import TransformedTargetRegressor, make_column_transformer
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler, TargetEncoder
+from statsmodels.base._penalized import PenalizedMixin
+
+from gofreport import Model
+from gofreport.adapters import adapt
+from tests.adapters.data import COLUMNS, make_frame, quietly
+
+D = make_frame(60)
+X = D[COLUMNS]
+EXOG = sm.add_constant(X)
+F = sm.families
+
+
+class PenalisedGLM(PenalizedMixin, sm.GLM):
+    pass
+
+
+class MyRidge(lm.Ridge):
+    pass
+
+
+class MyLink(F.links.Log):
+    pass
+
+
+def with_variance(variance):
+    family = F.Poisson()
+    family.variance = variance
+    return family
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: sm.MNLogit(D.repeats, EXOG), "MNLogit.*one class against the rest"),
+        (lambda: sm.MixedLM(D.real, EXOG, D.cluster), "MixedLM.*cluster"),
+        (lambda: sm.GEE(D.real, EXOG, D.cluster), "GEE.*cluster"),
+        (lambda: sm.QuantReg(D.real, EXOG), "QuantReg.*least-squares"),
+        (lambda: sm.RLM(D.real, EXOG), "RLM.*least-squares"),
+        (lambda: sm.GLSAR(D.real, EXOG, 1), "GLSAR.*HAC"),
+        (lambda: sm.GLS(D.real, EXOG, np.eye(60) + 0.1), "GLS.*HAC"),
+        (lambda: sm.ZeroInflatedPoisson(D.spread, EXOG), "ZeroInflatedPoisson.*NegativeBinomial"),
+        (lambda: sm.OLS(D[["real", "x"]], EXOG), "one response at a time"),
+        (lambda: PenalisedGLM(D.real, EXOG), "PenalisedGLM.*fit_regularized"),
+        (lambda: sm.GLM(D.counts, EXOG, F.Poisson(MyLink())), "MyLink.*custom"),
+        (lambda: sm.GLM(D.counts, EXOG, with_variance(F.varfuncs.mu_squared)), "variance"),
+    ],
+)
+def test_statsmodels_kinds(build, message):
+    results = quietly(lambda: build().fit())
+    with pytest.raises(TypeError, match=message):
+        adapt(results)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "response", "message"),
+    [
+        (RandomForestRegressor(2, random_state=0), "real", "RandomForestRegressor.*`learner`"),
+        (make_pipeline(StandardScaler(), lm.HuberRegressor()), "real", "HuberRegressor"),
+        (lm.RidgeClassifier(), "binary", "RidgeClassifier.*LogisticRegression"),
+        (lm.SGDRegressor(random_state=0), "real", "SGDRegressor"),
+        (lm.BayesianRidge(), "real", "BayesianRidge.*from_arrays"),
+        (MyRidge(), "real", "MyRidge"),
+        (lm.LogisticRegression(), "g", "multinomial LogisticRegression"),
+        (lm.Ridge(), ["real", "x"], "one response at a time"),
+        (lm.MultiTaskLasso(), ["real", "x"], "MultiTaskLasso.*one response at a time"),
+        (
+            make_pipeline(make_column_transformer((TargetEncoder(), ["a"])), lm.Ridge()),
+            "real",
+            "TargetEncoder.*OneHotEncoder",
+        ),
+    ],
+)
+def test_sklearn_kinds(estimator, response, message):
+    with pytest.raises(TypeError, match=message):
+        adapt(estimator.fit(X, D[response]), X, D[response])
+
+
+@pytest.mark.parametrize(
+    ("thing", "message"),
+    [(None, "NoneType"), ("y ~ x", "str"), (X, "is data"), (lm.Ridge, "the class Ridge")],
+)
+def test_things_that_are_no_model(thing, message):
+    with pytest.raises(TypeError, match=message):
+        adapt(thing)
+
+
+@pytest.mark.parametrize(
+    "unfitted",
+    [
+        sm.OLS(D.real, EXOG),
+        lm.LogisticRegression(),
+        make_pipeline(StandardScaler(), lm.Ridge()),
+        GridSearchCV(lm.Ridge(), {}),
+        TransformedTargetRegressor(),
+    ],
+)
+def test_unfitted(unfitted):
+    with pytest.raises(ValueError, match=r"not fitted\. Call \.fit"):
+        adapt(unfitted, X, D.real)
+
+
+def test_fits_that_hold_too_little():
+    results = sm.OLS(D.real, EXOG).fit()
+    results.remove_data()
+    with pytest.raises(ValueError, match="remove_data"):
+        adapt(results)
+    search = GridSearchCV(lm.Ridge(), {}, refit=False, cv=2).fit(X, D.real)
+    with pytest.raises(ValueError, match="refit=False"):
+        adapt(search, X, D.real)
+
+
+def test_needless_data():
+    with pytest.raises(ValueError, match="Leave out `X` and `y`"):
+        adapt(sm.OLS(D.real, EXOG).fit(), X, D.real)
+    with pytest.raises(ValueError, match="Leave out `sample_weight`"):
+        adapt(Model.from_arrays(X, D.real), sample_weight=D.w)
+    with pytest.raises(ValueError, match="Leave out `sample_weight`"):
+        adapt(lm.Lars().fit(X, D.real), X, D.real, D.w)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((), "`X` and `y` must be given"),
+        ((X,), "`y` must be given"),
+        ((X[["a", "b"]], D.real), "lacks columns.*'c'"),
+        ((X.values[:, :2], D.real), "fitted on 3 columns"),
+        ((X.a, D.real), "fitted on 3 columns"),
+        ((X[:0], D.real[:0]), "shape"),
+        ((X, D.real[1:]), "`y` has shape"),
+        ((X, D.g), "real numbers"),
+        ((X.assign(b=np.nan), D.real), "missing.*column 'b'"),
+        ((X, D.real.replace(D.real[4], np.inf)), "infinite.*row 4"),
+        ((X, D.real, -D.w), "`sample_weight` must be at least 0"),
+    ],
+)
+def test_bad_data(arguments, message):
+    for estimator in (lm.Ridge(), make_pipeline(StandardScaler(), lm.Ridge())):
+        with pytest.raises(ValueError, match=f"{message}|StandardScaler step failed"):
+            adapt(estimator.fit(X, D.real), *arguments)
+
+
+def test_a_huge_sparse_design_is_refused_before_it_is_made_dense():
+    estimator = lm.Ridge().fit(sparse.eye(5, 100_000, format="csr"), np.arange(5))
+    with pytest.raises(ValueError, match=r"800.*GOFREPORT_MAX_DESIGN_GB"):
+        adapt(estimator, sparse.csr_array((10**6, 100_000)), np.arange(10**6))
+
+
+def test_predictions_that_disagree_with_the_coefficients_are_refused():
+    estimator = lm.Ridge().fit(X, D.real)
+    estimator.predict = lambda rows: rows @ estimator.coef_
+    results = sm.OLS(D.real, EXOG).fit()
+    results.model.predict = lambda *_, **__: results.model.exog @ results.params.values + 0.01
+    for arguments in ((estimator, X, D.real), (results,)):
+        with pytest.raises(TypeError, match="its predictions are not"):
+            adapt(*arguments)
