@@ -1,6 +1,7 @@
 """Which finding goes where. The page, the text and the widget share this arrangement."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 
 from gofreport.checks.charts.spec import Chart, Layer
 from gofreport.checks.results import Diagnosis, Finding, Status
@@ -44,14 +45,19 @@ def parts(diagnosis: Diagnosis) -> list[Part]:
     ran = [entry for entry in entries(diagnosis) if entry.finding.status != Status.SKIPPED]
     fit = tuple(entry for entry in ran if entry.finding.kind != "info")
     answers = tuple(entry for entry in ran if entry.finding.kind == "info")
-    caveat = "These answers assume that the model is right, so fix it before relying on them."
-    both = (
-        Part("Does the model fit?", fit),
-        Part(
-            "Which predictors matter?", answers, caveat if diagnosis.status == Status.FAIL else ""
-        ),
-    )
+    both = (Part("Does the model fit?", fit), _answers_part(answers))
     return [part for part in both if part.entries]
+
+
+def _answers_part(answers: tuple[Entry, ...]) -> Part:
+    """Advice that several answers repeat is a caveat on them all, and is said once."""
+    advice = Counter(entry.finding.advice for entry in answers if entry.finding.advice)
+    caveat = next((text for text, count in advice.most_common(1) if count > 1), "")
+    trimmed = (
+        Entry(replace(entry.finding, advice="")) if entry.finding.advice == caveat else entry
+        for entry in answers
+    )
+    return Part("Which predictors matter?", tuple(trimmed), caveat)
 
 
 def skipped(diagnosis: Diagnosis) -> list[Finding]:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gofreport.checks.charts.residuals import thinned
-from gofreport.checks.charts.spec import Chart, Kind, Layer, layer
+from gofreport.checks.charts.common import drawn, jitter, thinned
+from gofreport.checks.charts.spec import Chart, Layer, Role, layer
 from gofreport.runtime.arrays import Array
 from gofreport.solvers.lasso import LassoPath
 from gofreport.stats.band import Band
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gofreport.checks.workspace import Workspace
 
 MAX_ROWS = 15
+_MAX_PATHS = 25
 _SMALLEST_PVALUE = 1e-6
 
 
@@ -28,15 +29,13 @@ def coefficient_chart(
     shown = order[np.isfinite(band.standard_errors[order])][:MAX_ROWS]
     units = workspace.user_scales[shown] if threshold is None else 1.0
     x, half = band.estimates[shown] * units, band.half_widths(alpha)[shown] * units
-    rules = [
-        layer("vline", "expected", x=value)
-        for value in ({0} if not threshold else (-threshold, threshold))
-    ]
+    rules = [layer("vline", "expected", x=at) for at in {-(threshold or 0), threshold or 0}]
+    meaning = "outside the lines marks a large" if threshold else "clear of the line marks a real"
     return Chart(
-        _top("Coefficients, with simultaneous intervals", len(shown), len(order)),
-        "An interval that stays clear of the "
-        + ("lines marks a large effect." if threshold else "line marks a real effect."),
-        "Coefficient" + " per standard deviation of the predictor" * (threshold is None),
+        _top("Coefficients", len(shown), len(order)),
+        f"An interval that stays {meaning} effect. "
+        f"The intervals hold all at once, with {100 * (1 - alpha):.4g}% confidence.",
+        "Coefficient per " + ("standard deviation" if threshold is None else "unit"),
         "",
         (
             *rules,
@@ -47,16 +46,18 @@ def coefficient_chart(
 
 
 def evidence_chart(names: Sequence[str], adjusted: Array, alpha: float) -> Chart:
-    shown = np.argsort(adjusted, kind="stable")[:MAX_ROWS]
+    """Tied groups keep the order that they are given in."""
+    count = np.clip(np.count_nonzero(adjusted < 1), 5, MAX_ROWS) if len(names) > MAX_ROWS else None
+    shown = np.argsort(adjusted, kind="stable")[:count]
     x = np.maximum(adjusted[shown], _SMALLEST_PVALUE)
     return Chart(
         _top("Evidence for each group", len(shown), len(names)),
-        "Groups to the left of the line matter. P-values under one in a million are drawn at the edge.",
-        "Adjusted p-value",
+        "A group matters if its dot is to the left of the line." + _floor_note(x),
+        "P-value, corrected for the number of groups",
         "",
         (
-            layer("vline", "expected", f"Level {alpha:g}", x=alpha),
             *_intervals(x, x, np.ones(len(x)), x <= alpha, "Matters", "No clear evidence"),
+            layer("vline", "expected", f"p = {alpha:g}", x=alpha),
         ),
         x_scale="log",
         y_categories=tuple(names[k] for k in shown),
@@ -68,12 +69,12 @@ def inflation_chart(factors: Mapping[str, float], line: float) -> Chart:
     x = np.array([factors[name] for name in shown])
     return Chart(
         _top("Variance inflation", len(shown), len(factors)),
-        "Terms to the right of the line are hard to tell from the others.",
+        "Terms that pass the line are hard to tell from the others. 1 means no overlap at all.",
         "Variance inflation factor",
         "",
         (
             layer("vline", "expected", x=line),
-            *_intervals(x, np.ones(len(x)), x, x > line, "High", "Acceptable"),
+            *_intervals(x, np.ones(len(x)), x, x > line, "High", "Acceptable", ("flagged", "data")),
         ),
         x_scale="log",
         y_categories=tuple(shown),
@@ -85,47 +86,53 @@ def sparsity_chart(band: Band, alpha: float, claim: int | None) -> Chart:
     sizes = np.arange(min(len(pvalues), max(len(band.detected(alpha)), claim or 0) + 6))
     sizes = sizes[:: len(sizes) // 200 + 1]
     return _claim_chart(
-        "at most s coefficients are non-zero", "s", "steps", sizes, pvalues[sizes], alpha, claim
+        "Could at most this many coefficients be non-zero?",
+        "Number of non-zero coefficients claimed",
+        (sizes, pvalues[sizes]),
+        alpha,
+        claim,
     )
 
 
 def beta_min_chart(band: Band, alpha: float, bound: float, claim: float | None) -> Chart:
     sizes = np.linspace(0, max(1.6 * bound, 1.1 * (claim or 0)), 60)
-    pvalues = np.array([band.beta_min_pvalue(size) for size in sizes])
     return _claim_chart(
-        "every real effect is at least c", "c", "line", sizes, pvalues, alpha, claim
+        "Could every real effect be at least this large?",
+        "Smallest non-zero coefficient claimed",
+        (sizes, np.array([band.beta_min_pvalue(size) for size in sizes])),
+        alpha,
+        claim,
     )
 
 
 def path_chart(path: LassoPath, names: Sequence[str], survivors: Array, noise: float) -> Chart:
-    ever = np.flatnonzero(np.abs(path.coefs).max(axis=0))
-    others = np.setdiff1d(ever, survivors)
-    others = others[np.argsort(-np.abs(path.coefs[-1, others]), kind="stable")][:25]
-    layers = [layer("hline", "expected", y=0)]
-    layers += [
-        layer(
-            "line", "context", "Other predictors" * (k == 0), x=path.penalties, y=path.coefs[:, j]
-        )
-        for k, j in enumerate(others)
+    others = np.setdiff1d(np.flatnonzero(np.abs(path.coefs).max(axis=0)), survivors)
+    others = others[np.argsort(-np.abs(path.coefs[-1, others]), kind="stable")][:_MAX_PATHS]
+    x, coefs = path.penalties, path.coefs
+    reach = layer(
+        "band",
+        "expected",
+        x=[min(x.min(), noise), noise],
+        low=min(coefs.min(), 0),
+        high=max(coefs.max(), 0),
+    )
+    kept = [
+        layer("line", "data", "Clears the noise", [names[j]] if k < 6 else (), x=x, y=coefs[:, j])
+        for k, j in enumerate(survivors[:_MAX_PATHS])
     ]
-    layers += [
-        layer(
-            "line",
-            "data",
-            "Survivors" * (k == 0),
-            [names[j]] * (k < 5),
-            x=path.penalties,
-            y=path.coefs[:, j],
-        )
-        for k, j in enumerate(survivors[:25])
-    ]
-    layers.append(layer("vline", "flagged", "Noise threshold", x=noise))
     return Chart(
         "Lasso path and the noise threshold",
-        "Each line is a coefficient, shrinking to zero as the penalty grows. Noise alone would not reach past the threshold.",
+        "Each line is a coefficient, shrinking to zero as the penalty grows. "
+        "One that is still non-zero past the threshold is more than noise would give.",
         "Lasso penalty",
         "Standardised coefficient",
-        tuple(layers),
+        (
+            reach,
+            layer("hline", "context", y=0),
+            *kept,
+            *(layer("line", "context", "Others", x=x, y=coefs[:, j]) for j in others),
+            layer("vline", "expected", "Noise threshold", x=noise),
+        ),
         x_scale="log",
     )
 
@@ -135,18 +142,19 @@ def separation_chart(workspace: "Workspace", names: Sequence[str]) -> Chart:
         label = names[0]
         x = workspace.model.X[workspace.order, workspace.model.names.index(label)]
     else:
-        label, x = (
-            "Separating combination of the predictors",
-            workspace.refit.design @ workspace.refit.drift,
-        )
-    y = workspace.response.y
+        label = "Separating combination of the predictors"
+        x = workspace.refit.design @ workspace.refit.drift
+        x = x / np.abs(x).max()  # only its direction means anything
+    y, binary = workspace.response.y, workspace.response.is_binary
     shown = thinned(x, y)
+    heights = 1 - y[shown] + jitter(len(shown)) if binary else y[shown]
     return Chart(
         "The outcome along the separating direction",
-        "On one side of a cut, every row has the same outcome.",
+        "Each dot is a row. On one side of a cut, every row has the same outcome.",
         label,
         workspace.model.response_name,
-        (layer("points", "data", x=x[shown], y=y[shown]),),
+        (layer("points", "data", x=x[shown], y=heights),),
+        y_categories=("1", "0") if binary else (),
     )
 
 
@@ -154,45 +162,45 @@ def _top(title: str, shown: int, total: int) -> str:
     return title if shown == total else f"{title} (top {shown} of {total:,})"
 
 
-def _intervals(x: Array, low: Array, high: Array, marked: Array, yes: str, no: str) -> list[Layer]:
+def _floor_note(pvalues: Array) -> str:
+    return " P-values stop at one in a million." if (pvalues <= _SMALLEST_PVALUE).any() else ""
+
+
+def _intervals(
+    x: Array,
+    low: Array,
+    high: Array,
+    marked: Array,
+    yes: str,
+    no: str,
+    roles: tuple[Role, Role] = ("data", "context"),
+) -> tuple[Layer, ...]:
     y = np.arange(len(x))
-    parts = [
-        layer(
-            "intervals",
-            "flagged",
-            yes,
-            x=x[marked],
-            y=y[marked],
-            low=low[marked],
-            high=high[marked],
-        ),
-        layer(
-            "intervals",
-            "data",
-            no,
-            x=x[~marked],
-            y=y[~marked],
-            low=low[~marked],
-            high=high[~marked],
-        ),
-    ]
-    return [part for part in parts if part.x]
+    return drawn(
+        *(
+            layer("intervals", role, name, x=x[rows], y=y[rows], low=low[rows], high=high[rows])
+            for role, name, rows in zip(roles, (yes, no), (marked, ~marked), strict=True)
+        )
+    )
 
 
 def _claim_chart(
-    claim: str, symbol: str, kind: Kind, x: Array, pvalues: Array, alpha: float, asked: float | None
+    title: str, x_label: str, curve: tuple[Array, Array], alpha: float, asked: float | None
 ) -> Chart:
+    x, y = curve[0], np.maximum(curve[1], _SMALLEST_PVALUE)
     layers = [
-        layer("hline", "expected", f"Level {alpha:g}", y=alpha),
-        layer(kind, "data", "P-value", x=x, y=np.maximum(pvalues, _SMALLEST_PVALUE)),
+        layer("line", "data", x=x, y=y),
+        layer("hline", "expected", f"p = {alpha:g}", y=alpha),
     ]
+    if len(x) <= 40:
+        layers.append(layer("points", "data", x=x, y=y))
     if asked is not None:
-        layers.append(layer("vline", "suggested", "Your hypothesis", x=asked))
+        layers.append(layer("vline", "suggested", "Your claim", x=asked))
     return Chart(
-        f"Testing the claim that {claim}",
-        "The claim is rejected wherever the curve is below the line.",
-        symbol,
-        "P-value",
+        title,
+        "The data rules out every claim for which the curve is below the line." + _floor_note(y),
+        x_label,
+        "P-value of the claim",
         tuple(layers),
         y_scale="log",
     )

@@ -5,38 +5,30 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
+from gofreport.checks.charts.bins import Bins, averages, bins_of, chart_rows, named_bins, smoothed
+from gofreport.checks.charts.common import (
+    band_width,
+    expected_range,
+    jitter,
+    judged_points,
+    rows_name,
+    thinned,
+)
 from gofreport.checks.charts.spec import Chart, Layer, layer
-from gofreport.checks.words import number
 from gofreport.model.terms import Variable
 from gofreport.runtime.arrays import Array
-from gofreport.stats.hosmer_lemeshow import quantile_groups
 from gofreport.stats.serial import SerialCorrelation
 
 if TYPE_CHECKING:
     from gofreport.checks.workspace import Workspace
 
-MAX_POINTS = 400
-MAX_LEVELS = 20
-_CHART_ROWS = 200_000
-
-
-def band_width(count: int) -> float:
-    """In standard errors, so that `count` independent marks all stay inside 95 times in 100."""
-    return float(special.ndtri((1 + 0.95 ** (1 / max(count, 1))) / 2))
-
-
-def thinned(*coordinates: Array, most: int = MAX_POINTS) -> Array:
-    """Positions of evenly spread rows, and of the extremes of each coordinate."""
-    count = len(coordinates[0])
-    if count <= most:
-        return np.arange(count)
-    ends = [np.argpartition(values, [10, count - 10]) for values in coordinates]
-    spread = np.linspace(0, count - 1, most - 20 * len(ends)).astype(int)
-    return np.unique(np.concatenate([spread, *(np.r_[end[:10], end[-10:]] for end in ends)]))
+# With more rows than this, their scatter would dwarf the averages and the band.
+_ROWS_SHOWN = 120
+_FITTED = "the fitted value"
 
 
 def fitted_chart(workspace: "Workspace", suggested: Array | None = None) -> Chart:
-    fitted = workspace.as_variable("fitted value", workspace.baseline.mu)
+    fitted = workspace.as_variable(_FITTED, workspace.baseline.mu)
     return variable_chart(workspace, fitted, suggested)
 
 
@@ -44,86 +36,82 @@ def variable_chart(
     workspace: "Workspace", variable: Variable, suggested: Array | None = None
 ) -> Chart:
     """Average response residuals in bins or levels. `suggested` holds a better fit's means."""
-    rows = _chart_rows(workspace)
-    codes, places, categories = _bins(workspace, variable, rows)
-    residuals, errors = _averages(workspace, rows, codes)
-    limit = band_width(len(places)) * errors
-    layers = [
-        layer("band", "expected", "Range for a correct model", x=places, low=-limit, high=limit)
-    ]
-    baseline = workspace.baseline
-    if not categories and workspace.n_rows <= 150 and not workspace.response.is_binary:
-        values = variable.values[workspace.order]
-        layers.append(
-            layer("points", "context", "Rows", x=values, y=baseline.response.y - baseline.mu)
-        )
-    layers.append(layer("hline", "expected", y=0))
+    bins = bins_of(workspace, variable)
+    means, errors = averages(workspace, bins.codes)
+    limit = band_width(len(means)) * errors
+    reading = (
+        f"The residuals are averaged {bins.grouping}. "
+        "If the model is right, the averages scatter around zero and stay in the band."
+    )
+    pinned = bool((np.abs(means) < 1e-4 * errors).all())
+    if pinned:
+        reading = "The model gives each level its own mean, so every average is zero by design."
+    layers = [expected_range(bins.places, -limit, limit), layer("hline", "expected", y=0)]
+    layers += judged_points(bins.places, means, -limit, limit, "Average")
+    rows_shown = not workspace.response.is_binary and (pinned or workspace.n_rows <= _ROWS_SHOWN)
+    if rows_shown:
+        layers.append(_single_rows(workspace, bins))
     if suggested is not None:
-        weights = baseline.response.weights[rows]
-        change = np.bincount(codes, weights * (suggested - baseline.mu)[rows]) / np.bincount(
-            codes, weights
-        )
-        layers.append(layer("line", "suggested", "With the suggested change", x=places, y=change))
-    layers += _marks(places, residuals, np.abs(residuals) > limit, "Average residual")
+        layers.append(_suggested_curve(workspace, bins, suggested, rows_shown))
+        reading += " The curve is the pattern that the suggested fix would remove."
     return Chart(
         f"Residuals against {variable.name}",
-        "Each dot averages a slice of the rows. If the model is right, the dots scatter around zero inside the band.",
-        variable.name,
+        reading,
+        _axis_label(variable.name),
         f"{workspace.model.response_name}: observed − fitted",
         tuple(layers),
-        x_categories=categories,
+        x_categories=bins.names,
     )
 
 
 def interaction_chart(workspace: "Workspace", first: Variable, second: Variable) -> Chart:
-    rows, count = (
-        _chart_rows(workspace),
-        3 if workspace.n_rows < 200 else 4 if workspace.n_rows < 1500 else 5,
-    )
-    (across, x_names), (down, y_names) = (
-        _slices(workspace, v, rows, count) for v in (first, second)
-    )
-    cells, codes = np.unique(across * len(y_names) + down, return_inverse=True)
-    residuals, errors = _averages(workspace, rows, codes)
-    x, y = np.divmod(cells, len(y_names))
+    if first.levels is not None and second.levels is None:
+        first, second = second, first  # level names read better down the side
+    count = 3 if workspace.n_rows < 200 else 4 if workspace.n_rows < 1500 else 5
+    across, down = (named_bins(workspace, variable, count) for variable in (first, second))
+    cells, codes = np.unique(across.codes * len(down.names) + down.codes, return_inverse=True)
+    means, errors = averages(workspace, codes)
+    x, y = np.divmod(cells, len(down.names))
+    names = down.names
+    if second.levels is None:  # numbers rise upwards
+        y, names = len(names) - 1 - y, names[::-1]
     return Chart(
         f"Residuals by {first.name} and {second.name}",
-        "Each cell shows how far its rows lie above or below the fit, in standard errors. "
-        "Opposite corners that match mean an interaction; within ±2 is noise.",
+        "How far each cell's rows lie above (+) or below (−) the fit, in standard errors; within "
+        "±2 is noise. In an interaction, the trend from left to right differs from row to row.",
         first.name,
         second.name,
-        (layer("cells", "data", x=x, y=len(y_names) - 1 - y, value=residuals / errors),),
-        x_categories=x_names,
-        y_categories=y_names[::-1],
+        (layer("cells", "data", x=x, y=y, value=means / errors),),
+        x_categories=across.names,
+        y_categories=names,
     )
 
 
 def spread_chart(workspace: "Workspace", variable: Variable, name: str) -> Chart:
-    rows, baseline = _chart_rows(workspace), workspace.baseline
-    if name == "the fitted value":
+    rows, baseline = chart_rows(workspace), workspace.baseline
+    if name == _FITTED:
         variable = workspace.as_variable(name, baseline.mu)
-    codes, places, categories = _bins(workspace, variable, rows, rows_in_bin=2)
+    bins = bins_of(workspace, variable)
     squares = baseline.residual[rows] ** 2 / np.maximum(1 - baseline.leverage[rows], 1e-6)
     squares = squares / squares.mean()
-    counts = np.bincount(codes)
-    variances = np.bincount(codes, squares) / counts
+    counts = np.bincount(bins.codes)
+    variances = np.bincount(bins.codes, squares) / counts
     # Heavy tails widen the band; measure them within bins, so that uneven spread does not.
-    df = counts * 2 / max(float(np.var(squares / np.maximum(variances[codes], 1e-12))), 1.0)
-    tail = special.ndtr(-band_width(len(places)))
+    df = counts * 2 / max(float(np.var(squares / np.maximum(variances[bins.codes], 1e-12))), 1.0)
+    tail = special.ndtr(-band_width(len(counts)))
     low, high = (np.sqrt(special.chdtri(df, level) / df) for level in (1 - tail, tail))
-    spread = np.sqrt(variances)
     return Chart(
         f"Spread of the residuals against {name}",
-        "Each dot is the residual standard deviation in a slice of the rows, relative to the "
-        "overall one. With even spread, the dots stay in the band.",
-        name.removeprefix("the "),
+        f"The standard deviation of the residuals {bins.grouping}, divided by the overall one. "
+        "If the spread is even, the dots stay in the band.",
+        _axis_label(name),
         "Relative spread",
         (
-            layer("band", "expected", "Range for a correct model", x=places, low=low, high=high),
+            expected_range(bins.places, low, high),
             layer("hline", "expected", y=1),
-            *_marks(places, spread, (spread < low) | (spread > high), "Spread"),
+            *judged_points(bins.places, np.sqrt(variances), low, high, "Spread"),
         ),
-        x_categories=categories,
+        x_categories=bins.names,
     )
 
 
@@ -136,74 +124,33 @@ def autocorrelation_chart(serial: SerialCorrelation) -> Chart:
         "Lag (time steps)",
         "Correlation",
         (
-            layer("band", "expected", "Range for a correct model", x=lags, low=-limit, high=limit),
+            expected_range(lags, -limit, limit),
             layer("hline", "expected", y=0),
-            *_marks(lags, serial.correlations, np.abs(serial.correlations) > limit, "Correlation"),
+            *judged_points(lags, serial.correlations, -limit, limit, "Correlation"),
         ),
     )
 
 
-def _marks(x: Array, y: Array, outside: Array, name: str) -> list[Layer]:
-    parts = [
-        layer("points", "data", name, x=x[~outside], y=y[~outside]),
-        layer("points", "flagged", "Outside the range", x=x[outside], y=y[outside]),
-    ]
-    return [part for part in parts if part.x]
-
-
-def _chart_rows(workspace: "Workspace") -> slice:
-    return slice(None, None, workspace.n_rows // (_CHART_ROWS + 1) + 1)
-
-
-def _bins(
-    workspace: "Workspace", variable: Variable, rows: slice, rows_in_bin: int = 1
-) -> tuple[Array, Array, tuple[str, ...]]:
-    """Each row's bin, each bin's place on the axis, and the names of the levels of a factor."""
-    if variable.levels is not None:
-        codes, names = _slices(workspace, variable, rows, MAX_LEVELS)
-        return codes, np.arange(len(names)), names
-    values = variable.values[workspace.order[rows]]
-    codes = quantile_groups(
-        values, int(np.clip(np.sqrt(len(values)) / (1 + 0.4 * rows_in_bin), 4, 30))
-    )
-    return codes, np.bincount(codes, values) / np.bincount(codes), ()
-
-
-def _slices(
-    workspace: "Workspace", variable: Variable, rows: slice, count: int
-) -> tuple[Array, tuple[str, ...]]:
-    """Named ranges of a number, or the commonest levels of a factor with the rest pooled."""
-    values = variable.values[workspace.order[rows]]
-    if variable.levels is None:
-        codes = quantile_groups(values, count)
-        ranges = [
-            (values[codes == k].min(), values[codes == k].max()) for k in range(codes.max() + 1)
-        ]
-        return codes, tuple(
-            " to ".join(dict.fromkeys(number(end) for end in ends)) for ends in ranges
-        )
-    sizes = np.bincount(values)
-    common = np.sort(
-        np.argsort(-sizes, kind="stable")[: min(max(count, 8), np.count_nonzero(sizes))]
-    )
-    places = np.full(len(sizes), len(common))
-    places[common] = np.arange(len(common))
-    names = tuple(variable.levels[k] for k in common)
-    return places[values], names + ("(other)",) * (np.count_nonzero(sizes) > len(common))
-
-
-def _averages(workspace: "Workspace", rows: slice, codes: Array) -> tuple[Array, Array]:
-    """The weighted mean of y - mu in each bin, and its standard error."""
+def _single_rows(workspace: "Workspace", bins: Bins) -> Layer:
     baseline = workspace.baseline
-    response, mu = baseline.response, baseline.mu[rows]
-    weights = response.weights[rows]
-    gaps, totals = weights * (response.y[rows] - mu), np.bincount(codes, weights)
-    scale = 1.0 if response.is_binary else baseline.pearson_scale
-    variances = scale * np.bincount(codes, weights * response.family.variance(mu))
-    averages = np.bincount(codes, gaps) / totals
-    if not response.is_binary:
-        # Where the spread is wider than the model's, the band must be too.
-        variances = np.maximum(
-            variances, np.bincount(codes, (gaps - weights * averages[codes]) ** 2)
-        )
-    return averages, np.sqrt(variances) / totals
+    residuals = (baseline.response.y - baseline.mu)[chart_rows(workspace)]
+    shown = thinned(residuals)
+    x = bins.codes[shown] + jitter(len(shown)) if bins.names else bins.values[shown]
+    return layer(
+        "points", "context", rows_name(len(shown), workspace.n_rows), x=x, y=residuals[shown]
+    )
+
+
+def _suggested_curve(workspace: "Workspace", bins: Bins, means: Array, whole_range: bool) -> Layer:
+    baseline, rows = workspace.baseline, chart_rows(workspace)
+    along = bins.codes.astype(float) if bins.names else bins.values
+    x, y = smoothed(along, (means - baseline.mu)[rows], baseline.response.weights[rows])
+    if not whole_range:
+        inner = x[(x > bins.places[0]) & (x < bins.places[-1])]
+        grid = np.r_[bins.places[0], inner, bins.places[-1]]
+        x, y = grid, np.interp(grid, x, y)
+    return layer("line", "suggested", "Suggested fix", x=x, y=y)
+
+
+def _axis_label(name: str) -> str:
+    return "Fitted value" if name == _FITTED else name.removeprefix("the ")

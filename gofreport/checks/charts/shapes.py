@@ -1,12 +1,13 @@
 """Plots of a distribution against the one the model expects."""
 
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Literal, Protocol
 
 import numpy as np
 from scipy import special
 
-from gofreport.checks.charts.residuals import band_width, thinned
+from gofreport.checks.charts.common import band_width, drawn, expected_range, judged_points, thinned
 from gofreport.checks.charts.spec import Chart, layer
+from gofreport.checks.words import number
 from gofreport.runtime.arrays import Array
 from gofreport.stats.hosmer_lemeshow import RiskGroups
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from gofreport.checks.workspace import Workspace
 
 _MAX_BARS = 30
+_NAMED_ROWS = 5
 
 
 class Simulated(Protocol):
@@ -26,15 +28,41 @@ class Simulated(Protocol):
 def null_chart(test: Simulated, label: str) -> Chart:
     null = test.null_distribution[np.isfinite(test.null_distribution)]
     counts, edges = np.histogram(null, bins=20)
+    unusual = min((null >= test.statistic).sum(), (null <= test.statistic).sum()) < len(null) / 40
+    name = f"Your data: {number(test.statistic)}".replace("-", "−")
     return Chart(
-        "Your data among simulated data sets",
-        "The bars show what chance gives. A line far outside them is evidence.",
+        "Your data against chance",
+        "The bars show the values that chance alone gives. "
+        "The farther outside them the line stands, the stronger the evidence.",
         label,
         "Simulated data sets",
         (
-            layer("bars", "expected", "By chance", x=(edges[1:] + edges[:-1]) / 2, y=counts),
-            layer("vline", "flagged", "Your data", x=test.statistic),
+            layer("bars", "expected", "Simulated", x=(edges[1:] + edges[:-1]) / 2, y=counts),
+            layer("vline", "flagged" if unusual else "data", name, x=test.statistic),
         ),
+    )
+
+
+def scatter_chart(workspace: "Workspace") -> Chart:
+    """Pearson residuals, whose spread the family fixes at 1."""
+    baseline = workspace.baseline
+    mu, residuals = baseline.mu, baseline.residual
+    shown, limit = thinned(mu, residuals), band_width(1)
+    outside = float(np.mean(np.abs(residuals) > limit))
+    return Chart(
+        "Spread around the fitted values",
+        "If the family is right, about 5% of the rows fall outside the band. "
+        f"Here {outside:.0%} do.",
+        "Fitted value",
+        "Pearson residual",
+        (
+            expected_range(np.array([mu.min(), mu.max()]), -limit, limit),
+            layer("hline", "expected", y=0),
+            layer(
+                "points", "data", rows_name(len(shown), len(mu)), x=mu[shown], y=residuals[shown]
+            ),
+        ),
+        x_scale=_scale_for(mu[shown]),
     )
 
 
@@ -51,30 +79,18 @@ def quantile_chart(scores: Array, simulated: Array) -> Chart:
     else:
         density = np.exp(-0.5 * places**2) / np.sqrt(2 * np.pi)
         centre, spread = places, np.sqrt(levels * (1 - levels) / count) / density
-    limit = 3 * spread
-    outside = np.abs(scores[shown] - centre) > limit
-    marks = [
-        layer("points", "data", "Residuals", x=places[~outside], y=scores[shown][~outside]),
-        layer(
-            "points", "flagged", "Outside the range", x=places[outside], y=scores[shown][outside]
-        ),
-    ]
+    low, high, observed = centre - 3 * spread, centre + 3 * spread, scores[shown]
+    capped = observed[-1] == observed[-2] or observed[0] == observed[1]
     return Chart(
         "Q-Q plot of the quantile residuals",
-        "If the distribution is right, the dots follow the line and stay in the band.",
+        "If the distribution is right, the dots follow the line and stay in the band."
+        + (" A flat end marks residuals too extreme to measure." if capped else ""),
         "Expected (normal scale)",
         "Observed (normal scale)",
         (
-            layer(
-                "band",
-                "expected",
-                "Range for a correct model",
-                x=places,
-                low=centre - limit,
-                high=centre + limit,
-            ),
+            expected_range(places, low, high),
             layer("line", "expected", x=places, y=centre),
-            *(mark for mark in marks if mark.x),
+            *judged_points(places, observed, low, high, "Residuals"),
         ),
     )
 
@@ -97,21 +113,16 @@ def rootogram(workspace: "Workspace") -> Chart:
     )
     observed = np.histogram(counts, uppers + 0.5)[0]
     places = uppers[1:] - (width - 1) / 2
+    least, most = np.sqrt((expected - limit).clip(0)), np.sqrt(expected + limit + 1)
     return Chart(
         "Observed and expected counts",
-        "If the family is right, each bar ends in the band. Heights are square roots, so that rare counts show.",
+        "If the family is right, each bar ends in the band. "
+        "Heights are square roots, so that rare counts show.",
         workspace.model.response_name if np.ptp(distribution.weights) == 0 else "Count",
-        "√ number of rows",
+        "Square root of the number of rows",
         (
+            expected_range(places, least, most),
             layer("bars", "data", "Observed", x=places, y=np.sqrt(observed)),
-            layer(
-                "band",
-                "expected",
-                "Range for a correct model",
-                x=places,
-                low=np.sqrt((expected - limit).clip(0)),
-                high=np.sqrt(expected + limit + 1),
-            ),
             layer("line", "expected", "Expected", x=places, y=np.sqrt(expected)),
         ),
     )
@@ -119,29 +130,19 @@ def rootogram(workspace: "Workspace") -> Chart:
 
 def calibration_chart(workspace: "Workspace", groups: RiskGroups) -> Chart:
     scale = 1.0 if workspace.response.is_binary else max(workspace.baseline.pearson_scale, 1.0)
-    x, y = groups.predicted, groups.observed
+    x = groups.predicted
     limit = band_width(len(x)) * np.sqrt(scale * groups.variances) + 0.5 / groups.sizes
-    outside = np.abs(y - x) > limit
-    marks = [
-        layer("points", "data", "Observed rate", x=x[~outside], y=y[~outside]),
-        layer("points", "flagged", "Outside the range", x=x[outside], y=y[outside]),
-    ]
+    low, high = (x - limit).clip(0), (x + limit).clip(max=1)
     return Chart(
         "Calibration curve",
-        "Each dot is a group of rows with similar risk. Well-calibrated probabilities stay in the band.",
+        "Each dot is a group of rows with similar predictions. "
+        "If the probabilities are right, the dots follow the diagonal and stay in the band.",
         "Predicted probability",
         "Observed rate",
         (
-            layer(
-                "band",
-                "expected",
-                "Range for a correct model",
-                x=x,
-                low=(x - limit).clip(0),
-                high=(x + limit).clip(max=1),
-            ),
+            expected_range(x, low, high),
             layer("line", "expected", x=x, y=x),
-            *(mark for mark in marks if mark.x),
+            *judged_points(x, groups.observed, low, high, "Observed"),
         ),
     )
 
@@ -150,35 +151,51 @@ def influence_chart(
     workspace: "Workspace", residuals: Array, cooks: Array, flagged: Array, influential: Array
 ) -> Chart:
     leverage = workspace.baseline.leverage
-    rest = np.setdiff1d(thinned(leverage, residuals, cooks), np.r_[flagged, influential])
-    flagged, influential = flagged[:200], np.setdiff1d(influential, flagged)
-    labels = [*workspace.row_labels(flagged[:5]), *[""] * len(flagged[5:])]
-    layers = [
+    shown, influential = thinned(leverage, residuals, cooks), np.setdiff1d(influential, flagged)
+    rest = np.setdiff1d(shown, np.r_[flagged, influential])
+    named, unnamed = flagged[:_NAMED_ROWS], flagged[_NAMED_ROWS:]
+    flagged = np.r_[named, unnamed[thinned(residuals[unnamed], leverage[unnamed], most=150)]]
+    labels = [*workspace.row_labels(named), *[""] * (len(flagged) - len(named))]
+    pullers = workspace.row_labels(influential)
+    layers = drawn(
         layer("hline", "expected", y=0),
-        layer("points", "context", "Rows", x=leverage[rest], y=residuals[rest]),
         layer(
             "points",
-            "data",
-            "Most influential",
-            workspace.row_labels(influential),
-            x=leverage[influential],
-            y=residuals[influential],
+            "context",
+            rows_name(len(shown), len(cooks)),
+            x=leverage[rest],
+            y=residuals[rest],
         ),
         layer(
             "points", "flagged", "Too extreme", labels, x=leverage[flagged], y=residuals[flagged]
         ),
-    ]
+        layer(
+            "points",
+            "data",
+            "Most influential",
+            pullers,
+            x=leverage[influential],
+            y=residuals[influential],
+        ),
+    )
     if workspace.response.family.name == "gaussian":
         limit = band_width(len(leverage))
-        ends = [leverage.min(), leverage.max()]
-        layers.insert(
-            0,
-            layer("band", "expected", "Range for a correct model", x=ends, low=-limit, high=limit),
+        layers = (
+            expected_range(np.array([leverage.min(), leverage.max()]), -limit, limit),
+            *layers,
         )
     return Chart(
         "Residuals and leverage",
-        "Rows far from zero are surprising, and rows far to the right have unusual predictors. Rows that are both pull the fit.",
+        "Rows far from zero are surprising, and rows far to the right have unusual predictors. "
+        "Rows that are both pull the fit.",
         "Leverage",
         "Standardised residual",
-        tuple(part for part in layers if part.y or part.low),
+        layers,
+        x_scale=_scale_for(leverage[shown]),
     )
+
+
+def _scale_for(values: Array) -> Literal["linear", "log"]:
+    """Log where a few large values would squeeze the rest against the axis."""
+    middle = np.median(values)
+    return "log" if values.max() > 12 * middle and values.min() > 1e-3 * middle else "linear"

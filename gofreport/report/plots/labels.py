@@ -2,17 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice, product
 
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from gofreport.checks.charts.spec import Chart
+from gofreport.report.palette import GREY
 from gofreport.report.plots.lettering import FONT_SIZE, PLAIN, shorten, text_width
 from gofreport.report.plots.scales import Scale
 
-LONGEST = 95.0
+LONGEST = 135.0
 GAP = 6.0
 MOST_LABELS = 20
-Box = tuple[float, float, float]  # left, right, height of the middle
+# Where a label may stand, best first. One that is not beside its mark is tied to it by a line.
+_OFFSETS = [(GAP, 0), (GAP, 4), (GAP, -4)] + [
+    (gap, lift) for gap in (16, 36, 64) for lift in (0, 13, -13, 26, -26, 39, -39)
+]
+Box = tuple[float, float, float]  # left, right, height of the middle; a dot has no width
 
 
 def with_room_for_labels(chart: Chart, across: Scale, width: float) -> Scale:
@@ -20,7 +27,7 @@ def with_room_for_labels(chart: Chart, across: Scale, width: float) -> Scale:
     before = after = 0.0
     for layer in chart.layers:
         if layer.kind == "line" and layer.labels and layer.x:
-            room = min((text_width(shorten(layer.labels[0], LONGEST)) + GAP) / width, 0.4)
+            room = min((text_width(shorten(layer.labels[0], LONGEST)) + 16) / width, 0.5)
             if layer.x[-1] >= layer.x[0]:
                 after = max(after, room / (1 - room))
             else:
@@ -35,29 +42,32 @@ def draw_labels(
 ) -> None:
     """Earlier labels choose first; one that finds no free place is left out."""
     width, height = size
-    taken: list[Box] = []
-    for text, x, y, sides in _anchors(chart):
-        if len(taken) == MOST_LABELS:
-            return
+    anchors = list(islice(_anchors(chart), MOST_LABELS))
+    if not anchors:
+        return
+    taken: list[Box] = [
+        (across.share(x) * width, across.share(x) * width, up.share(y) * height)
+        for layer in chart.layers
+        if layer.kind == "points" and layer.role != "context"
+        for x, y in zip(layer.x, layer.y, strict=True)
+    ]
+    for text, x, y, sides in anchors:
         text = shorten(text, LONGEST)
-        length = text_width(text)
-        here, level = across.share(x) * width, up.share(y) * height
-        for lift, side in ((lift, side) for lift in (0, 7, -7, 13, -13) for side in sides):
-            start = here + side * GAP
+        length, here, level = text_width(text), across.share(x) * width, up.share(y) * height
+        for (gap, lift), side in product(_OFFSETS, sides):
+            start = here + side * gap
             left, right = sorted((start, start + side * length))
             box = (left, right, level + lift)
-            if left >= 0 and right <= width + GAP and _is_free(box, taken, height):
-                taken.append(box)
-                place = across.at(start / width), up.at(box[2] / height)
-                ax.text(
-                    *place,
-                    text,
-                    ha="left" if side > 0 else "right",
-                    va="center_baseline",
-                    zorder=5,
-                    **PLAIN,
-                )
-                break
+            if left < 0 or right > width + GAP or not _is_free(box, taken, height):
+                continue
+            taken.append(box)
+            place = across.at(start / width), up.at(box[2] / height)
+            align = "left" if side > 0 else "right"
+            ax.text(*place, text, ha=align, va="center_baseline", zorder=5, **PLAIN)
+            if gap > GAP:
+                ends = across.inside([x, across.at((start - 2 * side) / width)])
+                ax.add_line(Line2D(ends, up.inside([y, place[1]]), color=GREY, linewidth=0.7))
+            break
 
 
 def _anchors(chart: Chart) -> Iterator[tuple[str, float, float, tuple[int, ...]]]:
@@ -75,6 +85,8 @@ def _anchors(chart: Chart) -> Iterator[tuple[str, float, float, tuple[int, ...]]
 def _is_free(box: Box, taken: list[Box], height: float) -> bool:
     left, right, middle = box
     return FONT_SIZE / 2 <= middle <= height and not any(
-        left < other[1] + 2 and other[0] < right + 2 and abs(middle - other[2]) < FONT_SIZE
-        for other in taken
+        left < end + 3
+        and start < right + 3
+        and abs(middle - level) < (FONT_SIZE if end > start else 8)
+        for start, end, level in taken
     )

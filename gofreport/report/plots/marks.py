@@ -20,12 +20,12 @@ from gofreport.runtime.arrays import Array
 _LINES: dict[str, dict[str, Any]] = {
     "data": {"linewidth": 1.8, "linestyle": "-"},
     "context": {"linewidth": 0.8, "linestyle": "-", "alpha": 0.55},
-    "expected": {"linewidth": 1.3, "linestyle": (0, (3.5, 2.5))},
+    "expected": {"linewidth": 1.1, "linestyle": (0, (4, 2.5)), "alpha": 0.65},
     "flagged": {"linewidth": 2.0, "linestyle": "-"},
     "suggested": {"linewidth": 2.2, "linestyle": (0, (4, 1.2))},
 }
 _DEPTHS = {"context": 1.0, "expected": 2.0, "data": 3.0, "suggested": 2.8, "flagged": 4.0}
-BAND_OPACITY = 0.22
+BAND_OPACITY = 0.2
 # A cell of a heat map has its full colour at this z-score, or at the largest if that is larger.
 STRONG_Z = 4.0
 MOST_NUMBERED_COLUMNS = 9
@@ -49,9 +49,7 @@ def draw_layer(ax: Axes, layer: Layer, across: Scale, up: Scale, categorical: bo
         case "intervals":
             gaps = np.full(len(y), np.nan)
             ends = np.column_stack([across.inside(layer.low), across.inside(layer.high), gaps])
-            ax.add_line(
-                Line2D(ends.ravel(), np.repeat(y, 3), **_stroke(layer) | {"linestyle": "-"})
-            )
+            ax.add_line(Line2D(ends.ravel(), np.repeat(y, 3), **_stroke(layer)))
             ax.add_line(Line2D(x, y, **_dots(layer) | {"alpha": 1.0}))
         case "band" if categorical or len(x) == 1:
             half = 0.32 if categorical else (across.at(0.53) - across.at(0.5))
@@ -79,14 +77,17 @@ def _common(layer: Layer) -> dict[str, Any]:
 
 
 def _stroke(layer: Layer) -> dict[str, Any]:
-    return _common(layer) | _LINES[layer.role]
+    style = _common(layer) | _LINES[layer.role]
+    if layer.kind == "intervals":
+        return style | {"linestyle": "-", "linewidth": 1.6, "alpha": 1.0}
+    return style | {"color": rcParams["text.color"]} if layer.role == "expected" else style
 
 
 def _dots(layer: Layer) -> dict[str, Any]:
     count = len(layer.x)
     size, opacity = (6.0, 1.0) if count <= 60 else (4.5, 0.7) if count <= 250 else (3.5, 0.55)
     if layer.role == "context":
-        size, opacity = min(size, 4.5), 0.65 * opacity
+        size, opacity = min(size, 4.5), 0.75 * opacity
     flagged = layer.role == "flagged"
     return _common(layer) | {
         "linestyle": "none",
@@ -98,9 +99,16 @@ def _dots(layer: Layer) -> dict[str, Any]:
 
 
 def _area(layer: Layer) -> dict[str, Any]:
-    opacity = BAND_OPACITY if layer.kind == "band" else 0.5 if _DEPTHS[layer.role] < 2.5 else 0.8
-    colour = to_rgba(ROLE_COLOURS[layer.role], opacity)
-    return {"facecolor": colour, "linewidth": 0, "zorder": 0.5 if layer.kind == "band" else 0.7}
+    colour = ROLE_COLOURS[layer.role]
+    if layer.kind == "band":
+        return {"facecolor": to_rgba(colour, BAND_OPACITY), "linewidth": 0, "zorder": 0.5}
+    # The outline keeps a bar visible when a far-off value has squeezed it to a sliver.
+    return {
+        "facecolor": to_rgba(colour, 0.45),
+        "edgecolor": colour,
+        "linewidth": 0.6,
+        "zorder": 0.7,
+    }
 
 
 def _boxes(centres: Array, half_width: float, low: Array, high: Array) -> Array:

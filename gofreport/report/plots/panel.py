@@ -18,7 +18,7 @@ from gofreport.report.plots.lettering import (
     wrap,
 )
 from gofreport.report.plots.marks import draw_layer
-from gofreport.report.plots.scales import scale_of
+from gofreport.report.plots.scales import Scale, scale_of
 
 WIDTH = 410.0  # shrunk to a phone's width, the lettering stays above 10 pixels
 PLOT_HEIGHT = 205.0
@@ -59,8 +59,9 @@ class Panel:
         self.left = self._y_inset + LINE_HEIGHT * len(self._y_label)
         self.plot_width = WIDTH - self.left - RIGHT
 
-        self._x = with_room_for_labels(chart, scale_of(chart, "x"), self.plot_width)
-        self._x_ticks = self._fitting_x_ticks()
+        occupied = scale_of(chart, "x")
+        self._x = with_room_for_labels(chart, occupied, self.plot_width)
+        self._x_ticks = self._fitting_x_ticks(occupied)
         self._x_label = wrap(chart.x_label, self.plot_width + 2 * RIGHT)
         drop = self._x_ticks.widest * math.sin(math.radians(SLANT)) * self._x_ticks.slanted
         self._x_inset = drop + FONT_SIZE + TICK_ROOM + 6
@@ -93,13 +94,14 @@ class Panel:
         ax.xaxis.set_label_coords(0.5, -self._x_inset / self.plot_height)
         ax.yaxis.set_label_coords(-self._y_inset / self.plot_width, 0.5)
 
-    def _fitting_x_ticks(self) -> Ticks:
+    def _fitting_x_ticks(self, occupied: Scale) -> Ticks:
         names = self.chart.x_categories
         if not names:
-            ticks = Ticks(*self._x.ticks(7))
-            fitting = int(self.plot_width / (ticks.widest + 14))
+            ticks = Ticks(*occupied.ticks(7))
+            share = self._x.share(occupied.high) - self._x.share(occupied.low)
+            fitting = int(share * self.plot_width / (ticks.widest + 14))
             if len(ticks.places) > fitting:
-                ticks = Ticks(*self._x.ticks(max(fitting - 1, 2)))
+                ticks = Ticks(*occupied.ticks(max(fitting - 1, 2)))
             return self._without_overhang(ticks)
         upright = _category_ticks(names, len(names), room=self.plot_width)
         if upright.widest + 3 <= self.plot_width / len(names):

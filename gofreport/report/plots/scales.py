@@ -37,9 +37,9 @@ class Scale:
         return 10.0 ** min(max(place, -307), 307) if self.log else place
 
     def ticks(self, most: int) -> tuple[list[float], list[str]]:
-        if self.log and len(places := self._log_places(most)) >= 2:
+        if self.log and len(places := self._log_places(most)) >= 3:
             return places, [_log_label(place) for place in places]
-        locator = MaxNLocator(most, steps=[1, 2, 5, 10], integer=self.whole, min_n_ticks=3)
+        locator = MaxNLocator(most, steps=[1, 2, 5, 10], integer=self.whole, min_n_ticks=2)
         candidates = np.asarray(locator.tick_values(self.low, self.high)).tolist()
         places = [place for place in candidates if self.low <= place <= self.high]
         return places, _even_labels(places, candidates[1] - candidates[0])

@@ -1,0 +1,112 @@
+"""Cut the rows into slices of a variable, and average the residuals in each."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gofreport.checks.words import number
+from gofreport.model.terms import Variable
+from gofreport.runtime.arrays import Array
+from gofreport.stats.hosmer_lemeshow import quantile_groups
+
+if TYPE_CHECKING:
+    from gofreport.checks.workspace import Workspace
+
+MAX_LEVELS = 20
+_MAX_BINS = 24
+_CHART_ROWS = 200_000
+
+
+@dataclass(frozen=True)
+class Bins:
+    values: Array  # of the variable, on the chart's rows
+    codes: Array  # each row's bin
+    places: Array  # each bin's place on the axis
+    names: tuple[str, ...] = ()  # of the bins, on a category axis
+
+    @property
+    def grouping(self) -> str:
+        return "within each level" if self.names else "within slices of the rows"
+
+
+def chart_rows(workspace: "Workspace") -> slice:
+    return slice(None, None, workspace.n_rows // (_CHART_ROWS + 1) + 1)
+
+
+def bins_of(workspace: "Workspace", variable: Variable) -> Bins:
+    """Few enough that a fault which the tests detect also shows: the band widens with each bin."""
+    if variable.levels is not None:
+        return named_bins(workspace, variable, MAX_LEVELS)
+    values = variable.values[workspace.order[chart_rows(workspace)]]
+    codes = quantile_groups(values, int(np.clip(np.cbrt(len(values)), 5, _MAX_BINS)))
+    if codes.max() < 2:
+        return named_bins(workspace, variable, _MAX_BINS)
+    if codes.max() >= 8:
+        codes = _without_slivers(codes)
+    return Bins(values, codes, np.bincount(codes, values) / np.bincount(codes))
+
+
+def named_bins(workspace: "Workspace", variable: Variable, count: int) -> Bins:
+    """Named ranges of a number, or the commonest levels of a factor with the rest pooled."""
+    values = variable.values[workspace.order[chart_rows(workspace)]]
+    if variable.levels is None:
+        codes = quantile_groups(values, count)
+        names = _range_names([values[codes == k] for k in range(codes.max() + 1)])
+    else:
+        sizes = np.bincount(values)
+        present = np.count_nonzero(sizes)
+        common = np.sort(np.argsort(-sizes, kind="stable")[: min(max(count, 8), present)])
+        places = np.full(len(sizes), len(common))
+        places[common] = np.arange(len(common))
+        codes, names = places[values], tuple(variable.levels[k] for k in common)
+        names += ("(other)",) if present > len(common) else ()
+    return Bins(values, codes, np.arange(len(names)), names)
+
+
+def averages(workspace: "Workspace", codes: Array) -> tuple[Array, Array]:
+    """The weighted mean of y - mu in each bin, and its standard error."""
+    baseline, rows = workspace.baseline, chart_rows(workspace)
+    response, mu = baseline.response, baseline.mu[rows]
+    weights = response.weights[rows]
+    gaps, totals = weights * (response.y[rows] - mu), np.bincount(codes, weights)
+    variances = np.bincount(codes, weights * response.family.variance(mu))
+    means = np.bincount(codes, gaps) / totals
+    if response.is_binary:
+        # Where events are rare, a single one must not leave the band.
+        return means, np.sqrt(variances + 0.15) / totals
+    # Where the spread is wider than the model's, the band must be too.
+    observed = np.bincount(codes, (gaps - weights * means[codes]) ** 2)
+    return means, np.sqrt(np.maximum(baseline.pearson_scale * variances, observed)) / totals
+
+
+def smoothed(x: Array, y: Array, weights: Array) -> tuple[Array, Array]:
+    """A local linear curve through the averages of narrow slices."""
+    codes = quantile_groups(x, 60)
+    totals = np.bincount(codes, weights)
+    places, means = (np.bincount(codes, weights * v) / totals for v in (x, y))
+    if len(places) < 12:
+        return places, means
+    ranks = np.arange(len(places))
+    kernel = totals * np.exp(-0.5 * ((ranks[:, None] - ranks) / 2.5) ** 2)
+    kernel /= kernel.sum(axis=1, keepdims=True)
+    centres = kernel @ places
+    offsets = places - centres[:, None]
+    slopes = (kernel * offsets) @ means / (kernel * offsets**2).sum(axis=1)
+    return places, kernel @ means + slopes * (places - centres)
+
+
+def _without_slivers(codes: Array) -> Array:
+    """Ties leave some slices nearly empty, and the band spiky. Each joins the slice before it."""
+    sizes = np.bincount(codes)
+    starts = sizes >= sizes.mean() / 3
+    return np.maximum(np.cumsum(starts) - 1, 0)[codes]
+
+
+def _range_names(slices: list[Array]) -> tuple[str, ...]:
+    """With as few digits as keep the ranges apart."""
+    for digits in range(2, 16):
+        ends = [(number(part.min(), digits), number(part.max(), digits)) for part in slices]
+        if len({low for low, _ in ends}) == len({high for _, high in ends}) == len(ends):
+            break
+    return tuple(" to ".join(dict.fromkeys(pair)).replace("-", "−") for pair in ends)
