@@ -1,6 +1,7 @@
 """Two reports side by side."""
 
 from dataclasses import dataclass
+from textwrap import shorten
 
 from gofreport.checks.results import Diagnosis, Finding, Status
 from gofreport.report.files import PathLike, written
@@ -23,8 +24,8 @@ _HEADINGS = {
     "check broke": "Could not be checked",
 }
 _CAUTION = (
-    "If the first report suggested the change, the second was run on data that the change was "
-    "chosen to fit, so its p-values flatter the model. New data is the fair test."
+    "A change that was chosen by looking at this data will look better here than it is. "
+    "Confirm it on new data if you can."
 )
 
 
@@ -100,10 +101,16 @@ class Comparison:
     def _render(self, page_title: str | None) -> str:
         from gofreport.report.page import render
 
-        shown = [f for c in self._changes if c.outcome for f in (c.before, c.after) if f]
+        pairs = [
+            [finding.charts[0] for finding in (c.before, c.after) if finding and finding.charts]
+            for c in self._changes
+            if c.outcome
+        ]
+        alike = [pair for pair in pairs if len({(c.title, c.y_label) for c in pair}) < len(pair)]
         return render(
             "comparison.html",
-            [finding.charts[0] for finding in shown if finding.charts],
+            [chart for pair in pairs for chart in pair],
+            twins={one: other for pair in alike for one, other in (pair, pair[::-1])},
             page_title=page_title,
             headline=self._headline(),
             before=self._before,
@@ -138,4 +145,6 @@ def compare(before: Report, after: Report) -> Comparison:
 def _cell(finding: Finding | None) -> str:
     if finding is None:
         return "not run"
+    if finding.kind == "info" and finding.status == Status.INFO:
+        return shorten(finding.brief, 34, placeholder=" …")
     return f"{finding.status:5} {with_p(shown_pvalue(finding))}".rstrip()

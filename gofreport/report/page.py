@@ -1,7 +1,7 @@
 """The report as static HTML: a whole page, or a fragment for a notebook."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -32,10 +32,15 @@ def render_report(diagnosis: Diagnosis, *, whole_page: bool) -> str:
 
 
 def render(
-    template: str, charts: Iterable[Chart] = (), *, page_title: str | None = None, **values: Any
+    template: str,
+    charts: Iterable[Chart] = (),
+    *,
+    page_title: str | None = None,
+    twins: Mapping[Chart, Chart] | None = None,
+    **values: Any,
 ) -> str:
     """Fill a template: as a whole page if it has a title, otherwise as a fragment."""
-    svgs = {chart: Markup(svg) for chart, svg in render_svgs(charts).items()}
+    svgs = {chart: Markup(svg) for chart, svg in render_svgs(charts, twins).items()}
     return _environment().get_template(template).render(svgs=svgs, page_title=page_title, **values)
 
 

@@ -163,7 +163,7 @@ def _top(title: str, shown: int, total: int) -> str:
 
 
 def _floor_note(pvalues: Array) -> str:
-    return " P-values stop at one in a million." if (pvalues <= _SMALLEST_PVALUE).any() else ""
+    return " Any p below 10⁻⁶ is drawn at 10⁻⁶." if (pvalues <= _SMALLEST_PVALUE).any() else ""
 
 
 def _intervals(
@@ -188,17 +188,16 @@ def _claim_chart(
     title: str, x_label: str, curve: tuple[Array, Array], alpha: float, asked: float | None
 ) -> Chart:
     x, y = curve[0], np.maximum(curve[1], _SMALLEST_PVALUE)
-    layers = [
-        layer("line", "data", x=x, y=y),
-        layer("hline", "expected", f"p = {alpha:g}", y=alpha),
-    ]
-    if len(x) <= 40:
-        layers.append(layer("points", "data", x=x, y=y))
+    layers = [layer("hline", "expected", f"p = {alpha:g}", y=alpha)]
+    if x.dtype.kind == "i" and len(x) <= 60:  # counts: nothing lies between them
+        layers += [layer("line", "context", x=x, y=y), layer("points", "data", x=x, y=y)]
+    else:
+        layers.append(layer("line", "data", x=x, y=y))
     if asked is not None:
         layers.append(layer("vline", "suggested", "Your claim", x=asked))
     return Chart(
         title,
-        "The data rules out every claim for which the curve is below the line." + _floor_note(y),
+        "The data rules out every claim whose p-value is below the line." + _floor_note(y),
         x_label,
         "P-value of the claim",
         tuple(layers),

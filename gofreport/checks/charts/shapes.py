@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING, Literal, Protocol
 import numpy as np
 from scipy import special
 
-from gofreport.checks.charts.common import band_width, drawn, expected_range, judged_points, thinned
+from gofreport.checks.charts.common import (
+    band_width,
+    drawn,
+    expected_range,
+    judged_points,
+    rows_name,
+    thinned,
+)
 from gofreport.checks.charts.spec import Chart, layer
 from gofreport.checks.words import number
 from gofreport.runtime.arrays import Array

@@ -65,7 +65,7 @@ def _draw(panel: Panel, ax: Axes) -> None:
         names = ["\n".join(wrap(layer.name, panel.plot_width - 40)) for layer in layers]
         columns = max(int(panel.plot_width / (max(map(text_width, names)) + 40)), 1)
         legend = ax.legend(
-            [legend_handle(layer) for layer in layers],
+            [legend_handle(panel.chart, layer) for layer in layers],
             [""] * len(names),  # matplotlib drops a name that starts with an underscore
             ncols=columns,
             loc="lower left",

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
-from gofreport.checks.charts.spec import Layer
+from gofreport.checks.charts.spec import Chart, Layer
 from gofreport.report.palette import BLUE, ROLE_COLOURS, VERMILION
 from gofreport.report.plots.lettering import PLAIN
 from gofreport.report.plots.scales import Scale, bar_width
@@ -31,13 +31,13 @@ STRONG_Z = 4.0
 MOST_NUMBERED_COLUMNS = 9
 
 
-def draw_layer(ax: Axes, layer: Layer, across: Scale, up: Scale, categorical: bool) -> None:
+def draw_layer(ax: Axes, chart: Chart, layer: Layer, across: Scale, up: Scale) -> None:
     if not (layer.x or layer.y):
         return
     x, y = across.inside(layer.x), up.inside(layer.y)
     match layer.kind:
         case "points":
-            ax.add_line(Line2D(x, y, **_dots(layer)))
+            ax.add_line(Line2D(x, y, **_dots(chart, layer)))
         case "line":
             ax.add_line(Line2D(x, y, **_stroke(layer)))
         case "steps":
@@ -50,9 +50,9 @@ def draw_layer(ax: Axes, layer: Layer, across: Scale, up: Scale, categorical: bo
             gaps = np.full(len(y), np.nan)
             ends = np.column_stack([across.inside(layer.low), across.inside(layer.high), gaps])
             ax.add_line(Line2D(ends.ravel(), np.repeat(y, 3), **_stroke(layer)))
-            ax.add_line(Line2D(x, y, **_dots(layer) | {"alpha": 1.0}))
-        case "band" if categorical or len(x) == 1:
-            half = 0.32 if categorical else (across.at(0.53) - across.at(0.5))
+            ax.add_line(Line2D(x, y, **_dots(chart, layer) | {"alpha": 1.0}))
+        case "band" if chart.x_categories or len(x) == 1:
+            half = 0.32 if chart.x_categories else (across.at(0.53) - across.at(0.5))
             _fill(ax, layer, _boxes(x, half, up.inside(layer.low), up.inside(layer.high)))
         case "band":
             heights = up.inside(layer.low + layer.high[::-1])
@@ -64,12 +64,12 @@ def draw_layer(ax: Axes, layer: Layer, across: Scale, up: Scale, categorical: bo
             _cells(ax, x, y, np.asarray(layer.value))
 
 
-def legend_handle(layer: Layer) -> Line2D | Patch:
+def legend_handle(chart: Chart, layer: Layer) -> Line2D | Patch:
     if layer.kind in ("band", "bars", "cells"):
         return Patch(**_area(layer))
     if layer.kind == "intervals":
-        return Line2D([], [], **_dots(layer) | {"linestyle": "-", "alpha": 1.0})
-    return Line2D([], [], **(_dots(layer) if layer.kind == "points" else _stroke(layer)))
+        return Line2D([], [], **_dots(chart, layer) | {"linestyle": "-", "alpha": 1.0})
+    return Line2D([], [], **(_dots(chart, layer) if layer.kind == "points" else _stroke(layer)))
 
 
 def _common(layer: Layer) -> dict[str, Any]:
@@ -83,10 +83,13 @@ def _stroke(layer: Layer) -> dict[str, Any]:
     return style | {"color": rcParams["text.color"]} if layer.role == "expected" else style
 
 
-def _dots(layer: Layer) -> dict[str, Any]:
-    count = len(layer.x)
+def _dots(chart: Chart, layer: Layer) -> dict[str, Any]:
+    """The more dots, the smaller. Those in the foreground are all of one size."""
+    backdrop = layer.role == "context"
+    peers = (a for a in chart.layers if a.kind == layer.kind and (a.role == "context") == backdrop)
+    count = sum(len(peer.x) for peer in peers)
     size, opacity = (6.0, 1.0) if count <= 60 else (4.5, 0.7) if count <= 250 else (3.5, 0.55)
-    if layer.role == "context":
+    if backdrop:
         size, opacity = min(size, 4.5), 0.75 * opacity
     flagged = layer.role == "flagged"
     return _common(layer) | {

@@ -1,7 +1,8 @@
 """Lay out one chart and draw it on a matplotlib Axes. Lengths are in points."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from matplotlib import rcParams
 from matplotlib.axes import Axes
@@ -41,11 +42,16 @@ class Ticks:
 
 
 class Panel:
-    """A chart with its scales, ticks and margins worked out, so no layout pass is needed."""
+    """A chart with its scales, ticks and margins worked out, so no layout pass is needed.
 
-    def __init__(self, chart: Chart) -> None:
+    A chart and its `twin` get the same y axis, so that they can be compared by eye.
+    """
+
+    def __init__(self, chart: Chart, twin: Chart | None = None) -> None:
         self.chart = chart
-        self._y = scale_of(chart, "y")
+        self._y = scale_of(
+            replace(chart, layers=chart.layers + twin.layers) if twin else chart, "y"
+        )
         rows = min(len(chart.y_categories), MOST_ROWS)
         is_list = rows and not any(layer.kind == "cells" for layer in chart.layers)
         usual = min(34.0 * rows + 16, PLOT_HEIGHT) if is_list else PLOT_HEIGHT
@@ -77,7 +83,7 @@ class Panel:
         ax.set_xlim(self._x.low, self._x.high)
         ax.set_ylim(*(self._y.low, self._y.high)[::downwards])
         for layer in self.chart.layers:
-            draw_layer(ax, layer, self._x, self._y, bool(self.chart.x_categories))
+            draw_layer(ax, self.chart, layer, self._x, self._y)
         draw_labels(ax, self.chart, self._x, self._y, (self.plot_width, self.plot_height))
 
         ax.spines[["top", "right"]].set_visible(False)
@@ -104,7 +110,9 @@ class Panel:
                 ticks = Ticks(*occupied.ticks(max(fitting - 1, 2)))
             return self._without_overhang(ticks)
         upright = _category_ticks(names, len(names), room=self.plot_width)
-        if upright.widest + 3 <= self.plot_width / len(names):
+        slot = self.plot_width * (self._x.share(1) - self._x.share(0))
+        widths = [slot - 2 * RIGHT, *map(text_width, upright.labels), slot - 2 * RIGHT]
+        if all((one + other) / 2 + 3 <= slot for one, other in pairwise(widths)):
             return upright
         # The first name slants into the left margin, and must stay on the page.
         room = (self.left + self.plot_width / len(names) / 2 - 4) / math.cos(math.radians(SLANT))

@@ -6,7 +6,7 @@ as text, and draws black as `currentColor`, so that a chart follows the page's t
 """
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from html import escape
 from typing import Any
 
@@ -36,10 +36,15 @@ _CLOUD_PATHS = 6
 _settings_lock = threading.Lock()
 
 
-def render_svgs(charts: Iterable[Chart]) -> dict[Chart, str]:
+def render_svgs(
+    charts: Iterable[Chart], twins: Mapping[Chart, Chart] | None = None
+) -> dict[Chart, str]:
     """An `<svg>` element for each chart, the same whatever the user's matplotlib settings."""
     with _settings_lock, matplotlib.style.context(["default", _STYLE]):
-        return {chart: _render(Panel(chart)) for chart in dict.fromkeys(charts)}
+        return {
+            chart: _render(Panel(chart, (twins or {}).get(chart)))
+            for chart in dict.fromkeys(charts)
+        }
 
 
 def _render(panel: Panel) -> str:
