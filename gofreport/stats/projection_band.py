@@ -30,6 +30,13 @@ class BandFit:
     def of(cls, data: Inputs, n_jobs: int) -> "BandFit":
         sparse = prefers_sparse(data.response, data.X.shape[1])
         baseline = fit_baseline(data.X, data.response, intercept=data.intercept, sparse=sparse)
+        response = data.response
+        is_exact = np.abs(response.y - baseline.mu).max() <= 1e-11 * np.ptp(response.y)
+        if is_exact and response.family.has_free_scale:
+            raise ValueError(
+                "`X` fits `y` exactly, so there is no noise to measure a distance in. Check that "
+                "no column of `X` was computed from `y`."
+            )
         band = simultaneous_band(baseline, data.scales, n_jobs=n_jobs)
         return cls(baseline, band, data.names, n_jobs)
 
@@ -65,9 +72,9 @@ class BandFit:
         if not np.isin(refit.columns, involved).any():
             return 0.0, 1.0
         # The triangular factor gives the same norms, with no more rows than the refit has columns.
-        factor = np.eye(len(refit.columns))
+        factor: Array = np.eye(len(refit.columns))
         if null.Q is not None:
-            factor = np.linalg.qr(null.Q[:, refit.columns], mode="r")
+            factor = np.asarray(np.linalg.qr(null.Q[:, refit.columns], mode="r"))
 
         def score_of(coef: Array, stretch: Array | float = 1.0) -> float:
             spread = factor * stretch
@@ -92,8 +99,8 @@ def _norm_score(image: Array, covariance: Array, radius: float) -> float:
     zero that sum of squares is skewed, so a chi-square with its first three moments stands in.
     """
     length = max(float(np.linalg.norm(image)), 1e-100)
-    unit = max(np.trace(covariance), (1e-14 * length) ** 2)  # a perfect fit still has rounding
-    covariance = covariance / unit + 1e-12 * np.eye(len(image))
+    unit = np.trace(covariance)
+    covariance = covariance / unit
     centre = image / length * radius / np.sqrt(unit)
     squared, pulled = covariance @ covariance, covariance @ centre
     variance = 2 * np.trace(squared) + 4 * centre @ pulled

@@ -4,13 +4,14 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 from gofreport.runtime.arrays import Array
 from gofreport.stats.null_sets import NullSet, nearest_point
 
 _RESOLUTION = 2e-3
-_ALTERNATIONS = 30
+_ALTERNATIONS = 300
+_MAX_FLAT_COLUMNS = 1000
 _DESCENT_STEPS = 60
 # A coefficient that cannot be estimated is this many times less certain than any other.
 _UNKNOWN = 1e6
@@ -21,8 +22,8 @@ Project = Callable[[Array], Array]
 def distance_in_errors(estimates: Array, standard_errors: Array, null: NullSet) -> float:
     """The least `max |b - estimates| / standard_errors` that a search finds for b in the set.
 
-    The search is local. It reaches the minimum for convex sets and for sets that restrict each
-    entry or the number of non-zero entries; for others it can overstate the distance.
+    A projection cannot certify that minimum, so the result may overstate it. The search suits
+    flat and convex sets, and those that restrict each entry or the number of non-zero entries.
     """
     known = np.isfinite(standard_errors)
     if not known.any():
@@ -33,10 +34,34 @@ def distance_in_errors(estimates: Array, standard_errors: Array, null: NullSet) 
         return (nearest_point(null, estimates + errors * shift) - estimates) / errors
 
     zero = -estimates / errors
-    distance = _size(project(np.zeros(len(errors))))
+    nearest = project(np.zeros(len(errors)))
+    distance = _size(nearest)
+    if distance > _RESOLUTION and len(errors) <= _MAX_FLAT_COLUMNS:
+        distance = min(distance, _size(project(_nearest_on_flat(project, nearest))))
     # The descent costs a projection for every coefficient, so it only polishes.
     distance = _bisect(partial(_alternate, project, zero), distance)
     return _bisect(partial(_descend, project, zero, errors), distance)
+
+
+def _nearest_on_flat(project: Project, member: Array) -> Array:
+    """The best point of the smallest flat through many members of the set.
+
+    A projection that moves few entries cannot be coaxed along a flat, so local steps stall there.
+    """
+    size = len(member)
+    probes = _size(member) * np.random.default_rng(0).standard_normal((2 * size + 10, size))
+    chords = np.array([project(member + probe) - member for probe in probes])
+    normals = linalg.null_space(chords, rcond=1e-9).T
+    if not len(normals):
+        return member
+    # The largest s for which a point of the unit cube, divided by s, lies on the flat.
+    found = optimize.linprog(
+        np.append(np.zeros(size), -1),
+        A_eq=np.c_[normals, -normals @ member],
+        b_eq=np.zeros(len(normals)),
+        bounds=[(-1, 1)] * size + [(0, 1 / _RESOLUTION)],
+    )
+    return found.x[:-1] / found.x[-1] if found.success and found.x[-1] > 0 else member
 
 
 def _bisect(search: Callable[[float], float], reached: float) -> float:
@@ -65,7 +90,7 @@ def _alternate(project: Project, zero: Array, width: float) -> float:
             if best <= width * (1 + _RESOLUTION):
                 return best
             shift, previous = np.clip(point, -width, width), shift
-            if _size(shift - previous) < 1e-9:
+            if _size(shift - previous) < 1e-5:
                 break
     return best
 
@@ -83,7 +108,7 @@ def _descend(project: Project, zero: Array, errors: Array, width: float) -> floa
             raise _Reached
         return float(np.linalg.norm((point - shift) * weights, order))
 
-    options = {"maxiter": _DESCENT_STEPS, "maxfun": np.iinfo(np.int32).max, "eps": 1e-6}
+    options = {"maxiter": _DESCENT_STEPS, "maxfun": 2**31 - 1, "eps": 1e-6, "ftol": 1e-5}
     for order in (1, 2):
         try:
             optimize.minimize(

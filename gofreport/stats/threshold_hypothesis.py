@@ -85,7 +85,7 @@ def _sorting(data: Inputs, group: Any, columns: Array) -> Array:
     entries = list(range(len(data.names))[group] if isinstance(group, slice) else group)
     if isinstance(entries[0], bool | np.bool_):
         return np.arange(len(columns))
-    position = {name: j for j, name in enumerate(data.names)}
+    position: dict[Any, int] = {name: j for j, name in enumerate(data.names)}
     return np.argsort(list(dict.fromkeys(position.get(entry, entry) for entry in entries)))
 
 

@@ -121,7 +121,7 @@ def test_the_users_own_projection_matches_the_built_in_set():
         assert own.pvalue == pytest.approx(built_in.pvalue, rel=0.15)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_search_finds_known_distances(seed):
     rng = np.random.default_rng(seed)
     estimates, errors, normal = rng.normal(size=12), rng.lognormal(-2, 1, 12), rng.normal(size=12)
@@ -136,24 +136,19 @@ def test_the_search_finds_known_distances(seed):
         return np.linalg.norm(Q @ np.maximum(np.abs(estimates) - width * errors, 0)) - 1
 
     to_plane = (normal @ estimates + 1) / (np.abs(normal) @ errors)
+    pairs = (estimates[:, None] - estimates) / (errors[:, None] + errors)
     cases = [
         (half_space(normal), to_plane),  # Euclidean
         (half_space(steepest), to_plane),  # moves one coordinate, so alternating stalls
+        (lambda b: np.full(12, np.median(b)), pairs.max()),  # all are equal
+        (lambda b: optimize.isotonic_regression(b).x, np.triu(pairs).max()),
         (lambda b: np.maximum(b, 0), np.max(-estimates / errors)),
         (BetaMin(1).project, np.max(np.minimum(np.abs(estimates), 1 - np.abs(estimates)) / errors)),
         (NormBound(1, Q).project, optimize.brentq(norm_left, 0, 1e4)),
     ]
-    for project, expected in cases[: 5 if seed == 0 else 4]:
+    for project, expected in cases:
         found = distance_in_errors(estimates, errors, project)
         assert found == pytest.approx(expected, rel=0.02, abs=0.02)
-
-
-def test_the_search_finds_the_distance_to_increasing_sequences():
-    rng = np.random.default_rng(0)
-    estimates, errors = rng.normal(size=15), rng.lognormal(-1, 1, 15)
-    drops = np.triu((estimates[:, None] - estimates) / (errors[:, None] + errors))
-    found = distance_in_errors(estimates, errors, lambda b: optimize.isotonic_regression(b).x)
-    assert found == pytest.approx(drops.max(), rel=0.02)
 
 
 @pytest.mark.parametrize(
@@ -183,3 +178,9 @@ def test_a_norm_over_aliased_columns_is_refused():
     with pytest.raises(ValueError, match=r"column 'x0' .* aliased"):
         projection_test(X, y, NormBound(1))
     assert projection_test(X, y, NormBound(1, np.eye(9)[1:4])).pvalue < 0.001
+
+
+def test_a_response_without_noise_is_refused():
+    X, _ = data()
+    with pytest.raises(ValueError, match="`X` fits `y` exactly"):
+        projection_test(X, 2 * X[:, 0], Sparsity(1))

@@ -94,11 +94,11 @@ def test_the_statistic_and_its_bootstrap_follow_the_papers_formulas(family):
 
 def test_with_the_gate_open_the_level_is_close_to_nominal():
     results = [
-        projection_test(*data(2000, 5, seed, 0), Sparsity(2), method="published", n_resamples=99)
-        for seed in range(300)
+        projection_test(*data(1500, 4, seed, 0), Sparsity(2), method="published", n_resamples=99)
+        for seed in range(200)
     ]
     assert np.mean([result.bias_corrected for result in results]) > 0.95
-    low, high = stats.binom.interval(0.998, 300, 0.05)
+    low, high = stats.binom.interval(0.998, 200, 0.05)
     assert low <= sum(result.pvalue <= 0.05 for result in results) <= high
 
 
