@@ -90,6 +90,8 @@ def _with_terms(
     for source in sorted({source for column in columns for source in column.sources}):
         name, values = raw_names[source], read(source)
         numbers = None if source in encoded else as_numbers(values)
+        if numbers is None and source in linear and source not in encoded:
+            numbers = np.asarray(values, dtype=np.float64)  # digits stored as text or categories
         if numbers is None:
             recovered[source] = factor_variable(name, values, f"C({formula_code(name)})")
             continue

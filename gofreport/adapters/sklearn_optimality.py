@@ -68,14 +68,14 @@ def how_fitted(estimator: Any, design: Design, training: Training, origin: Origi
     slack = _STOCHASTIC_SLACK if _is_stochastic(estimator) else _ITERATIVE_SLACK
     tolerance = max(balance.score.tolerance, 0 if objective.is_exact else slack)
     if balance.imbalance > tolerance:
-        has_optimum = not ran_out and getattr(estimator, "refit", True)
+        can_repeat = getattr(estimator, "refit", True) and (not ran_out or _is_cyclic(estimator))
         if (_always_descends(estimator, balance) and _is_worse_than_start(balance)) or (
-            has_optimum
+            can_repeat
             and not _meets_own_rule(estimator, balance)
             and _refits_do_far_better(estimator, training, balance)
         ):
             raise _other_data(estimator, training)
-        if has_optimum and balance.imbalance > max(tolerance, 1):
+        if can_repeat and balance.imbalance > max(tolerance, 1):
             note = "The solver stopped short of the optimum. Scale the columns or lower `tol`."
             return replace(origin, converged=False, notes=(*origin.notes, note))
     return replace(origin, converged=not ran_out or balance.imbalance < balance.score.tolerance)
@@ -147,6 +147,12 @@ def _always_descends(estimator: Any, balance: _Balance) -> bool:
     """Least-angle steps and dual solvers need not, and weights can make SAG diverge."""
     can_diverge = _is_stochastic(estimator) and np.ptp(balance.response.weights) > 0
     return not (balance.objective.any_sign or getattr(estimator, "dual", False) or can_diverge)
+
+
+def _is_cyclic(estimator: Any) -> bool:
+    """Cyclic coordinate descent retraces its steps, so even a fit cut short can be repeated."""
+    is_cold = not getattr(estimator, "warm_start", False)
+    return is_cold and getattr(estimator, "selection", None) == "cyclic"
 
 
 def _is_stochastic(estimator: Any) -> bool:

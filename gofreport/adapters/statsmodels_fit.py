@@ -169,9 +169,10 @@ def _response_name(model: Any, has_formula: bool) -> tuple[str, tuple[str, ...]]
     names = model.endog_names
     if isinstance(names, list):
         # A formula turns a two-level response into two columns, and the first is the success.
-        first, second = (re.fullmatch(r"(.+?)\[(.*)\]", str(name)) for name in names[:2])
+        first, second = (re.fullmatch(r"(.+)\[(.*)\]", str(name)) for name in names[:2])
         if has_formula and first and second and first[1] == second[1]:
-            notes = () if first[2] == "True" else success_note(first[2], second[2])
+            is_obvious = first[2] == "True" or np.any(model.n_trials != 1)
+            notes = () if is_obvious else success_note(first[2], second[2])
             return plain_name(first[1]) or first[1], notes
         return plain_name(str(names[0])) or str(names[0]), ()
     name = str(names)

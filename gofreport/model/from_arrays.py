@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import optimize
 
 from gofreport.model.assembly import assemble
 from gofreport.model.design import Design, default_names, find_constant, unique_names
-from gofreport.model.families import as_family
+from gofreport.model.families import Family, NegativeBinomial, as_family
 from gofreport.model.labels import (
     as_labels,
     is_reordered,
@@ -77,9 +78,7 @@ def model_from_arrays(
         origin=Origin(notes=notes),
     )
     if (eta := model.user_predictor()) is not None:
-        shift = _best_shift(model.response, eta) if intercept_is_open else 0.0
-        origin = replace(model.origin, penalty=_penalty(model, eta + shift))
-        model = replace(model, intercept=model.intercept + shift, origin=origin)
+        model = _with_intercept_and_penalty(model, eta, intercept_is_open)
     response = model.response
     for array in (response.y, response.weights, response.offset, model.rows.positions, model.coef):
         if array is not None:
@@ -186,7 +185,27 @@ def _best_shift(response: Response, eta: Array) -> float:
     return float(shift)
 
 
-def _penalty(model: Model, eta: Array) -> Penalty:
-    if Score.at(model.X, model.response, eta, model.has_intercept).is_zero:
-        return "none"
-    return "sparse" if np.any(model.coef == 0) else "unknown"
+def _with_intercept_and_penalty(model: Model, eta: Array, intercept_is_open: bool) -> Model:
+    def settled(family: Family) -> tuple[float, Score]:
+        response = replace(model.response, family=family)
+        shift = _best_shift(response, eta) if intercept_is_open else 0.0
+        return shift, Score.at(model.X, response, eta + shift, model.has_intercept)
+
+    family = model.response.family
+    shift, score = settled(family)
+    if isinstance(family, NegativeBinomial) and family.alpha_estimated and not score.is_zero:
+        # The coefficients came with an alpha that was not passed on: look for one that suits them.
+        def with_alpha(log_alpha: float) -> tuple[float, Score]:
+            return settled(replace(family, alpha=float(np.exp(log_alpha))))
+
+        grid = np.arange(-9.0, 6.0, 2.0)
+        near = min(grid, key=lambda at: with_alpha(at)[1].imbalance())
+        best = optimize.minimize_scalar(
+            lambda at: with_alpha(at)[1].imbalance(),
+            bounds=(near - 2, near + 2),
+            options={"xatol": 1e-3},
+        )
+        shift, score = with_alpha(best.x)
+    penalty: Penalty = "sparse" if np.any(model.coef == 0) else "unknown"
+    origin = replace(model.origin, penalty="none" if score.is_zero else penalty)
+    return replace(model, intercept=model.intercept + shift, origin=origin)

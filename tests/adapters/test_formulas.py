@@ -63,7 +63,7 @@ def test_numbers_used_as_a_factor_are_a_factor():
     assert level_names(factor) == D.repeats.astype(str).tolist()
 
 
-def test_an_unused_category_keeps_its_column_but_is_no_level(engine):
+def test_an_unused_category_keeps_its_column_but_is_no_level():
     data = D.assign(g=pd.Categorical(D.g, ["west", "south", "north", "east"]))
     model = read("real ~ g", data)
     assert variables(model)["g"].levels == ("west", "south", "north")

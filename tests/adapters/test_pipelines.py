@@ -160,6 +160,11 @@ def test_a_step_that_writes_to_its_input_leaves_the_users_array_alone():
     np.testing.assert_array_equal(data, X)
 
 
+def test_categories_that_enter_as_numbers_are_numbers():
+    (variable,) = read(D[["repeats"]].astype("category"), pre.StandardScaler()).variables
+    np.testing.assert_array_equal(variable.values, D.repeats)
+
+
 def test_sparse_and_text_input():
     model = read(sparse.csr_matrix(X.to_numpy()), pre.MaxAbsScaler())
     np.testing.assert_array_equal(variables(model)["x1"].values, X.b)

@@ -22,7 +22,8 @@ def test_every_encoding_of_trials_gives_one_record():
         quietly(sm.GLM, D.share, EXOG, F.Binomial(), **{keyword: D.trials.values})
         for keyword in ("var_weights", "freq_weights", "n_trials")
     ]
-    fits.append(smf.glm("successes + failures ~ a + b + c", D, family=F.Binomial()))
+    for pair in ("successes + failures", "np.c_[successes, failures]"):
+        fits.append(smf.glm(f"{pair} ~ a + b + c", D, family=F.Binomial()))
     models = [adapt(fit.fit()) for fit in fits]
     models.append(Model.from_arrays(EXOG, D.share, "binomial", weights=D.trials))
     for model in models:

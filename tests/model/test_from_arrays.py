@@ -51,6 +51,15 @@ def test_the_penalty_is_read_from_the_score():
     assert Model.from_arrays(X, X @ [1, 2, 3] + 4, coef=[4, 1, 2, 3]).origin.penalty == "none"
 
 
+def test_negative_binomial_coefficients_are_recognised_without_their_alpha():
+    fit = sm.NegativeBinomial(D.counts + D.spread, sm.add_constant(X))
+    best = fit.fit(disp=0, gtol=1e-8).params.to_numpy()[:-1]
+    for coef, penalty in ((best, "none"), (best[1:], "none"), (0.9 * best[1:], "unknown")):
+        model = Model.from_arrays(X, fit.endog, "negative_binomial", coef=coef)
+        assert model.origin.penalty == penalty
+        assert penalty != "none" or model.intercept == pytest.approx(best[0], abs=1e-4)
+
+
 def test_no_coefficients_no_columns_no_intercept():
     assert Model.from_arrays(X, D.real).coef is None
     assert Model.from_arrays(X.values[:, :0], D.real, coef=[]).intercept == pytest.approx(
