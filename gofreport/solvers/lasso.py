@@ -1,5 +1,6 @@
 """The lasso for any GLM: a path of penalties, and the one that cross-validation prefers."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +10,18 @@ from gofreport.runtime.arrays import Array
 from gofreport.runtime.parallel import one_blas_thread
 from gofreport.runtime.progress import heartbeat
 from gofreport.runtime.seeds import Seeds
+from gofreport.solvers.active_set import solve_gram
 from gofreport.solvers.folds import stratified_folds
+from gofreport.solvers.linalg import row_blocks
 from gofreport.solvers.proximal_newton import ProximalNewton
 
 TOLERANCE = 1e-4
 # A held-out error needs far less precision than a coefficient.
 _FOLD_TOLERANCE = 3e-2
 _STEPS_PAST_MINIMUM = 4
+_MAX_DIRECT_COLUMNS = 1000
+
+_Fit = tuple[Array, float, float]  # coefficients, intercept, deviance
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,17 +60,18 @@ def lasso_path(
     `tolerance` times the penalty.
     """
     with one_blas_thread():
-        everything = np.ones((1, len(X)), dtype=bool)
-        solver = ProximalNewton(X, response, everything, intercept, _positions(unpenalised))
+        free = _positions(unpenalised)
+        solver = ProximalNewton(X, response, np.ones((1, len(X)), dtype=bool), intercept, free)
         null_deviance = solver.row_deviances.sum()
         grid = _grid(solver, X, n_penalties, min_ratio) if penalties is None else penalties
+        if response.is_linear and X.shape[1] <= min(10 * len(X), _MAX_DIRECT_COLUMNS):
+            fits = _direct_fits(X, response, intercept, free, grid, max_active)
+        else:
+            fits = _newton_fits(solver, grid, tolerance)
         steps = []
-        for penalty in grid:
-            solver.solve(penalty, tolerance)
-            level, coef = solver.first_fit()
-            deviance, size = solver.row_deviances.sum(), np.count_nonzero(coef)
+        for penalty, (coef, level, deviance) in zip(grid, fits, strict=False):
             steps.append((penalty, coef, level, deviance))
-            heartbeat()
+            size = np.count_nonzero(coef)
             if max_active is not None and size > max_active:
                 break
             if penalties is None and _saturated(
@@ -109,6 +116,38 @@ def cross_validate_lasso(
         solver.solve(grid[best], TOLERANCE)
     level, coef = solver.first_fit()
     return CrossValidatedLasso(coef, level, float(grid[best]), errors[best])
+
+
+def _newton_fits(solver: ProximalNewton, grid: Array, tolerance: float) -> Iterator[_Fit]:
+    for penalty in grid:
+        solver.solve(penalty, tolerance)
+        level, coef = solver.first_fit()
+        heartbeat()
+        yield coef, level, solver.row_deviances.sum()
+
+
+def _direct_fits(
+    X: Array, response: Response, intercept: bool, free: Array, grid: Array, max_active: int | None
+) -> Iterator[_Fit]:
+    """Least squares is its own quadratic model, so one Gram matrix serves the whole path."""
+    weights, target = response.weights, response.y - response.offset
+    shares = intercept * weights / weights.sum()
+    centres, centre = shares @ X, shares @ target
+    root_weight, target = np.sqrt(weights), target - centre
+    gram, scores = np.zeros((X.shape[1], X.shape[1])), np.zeros(X.shape[1])
+    for rows in row_blocks(*X.shape):
+        part = (X[rows] - centres) * root_weight[rows, None]
+        gram += part.T @ part
+        scores += (root_weight[rows] * target[rows]) @ part
+    costs = np.ones(X.shape[1])
+    costs[free] = 0
+    squares, penalties = np.array([weights @ target**2]), len(X) * np.asarray(grid)
+    solution = solve_gram(
+        gram, scores[None], squares, costs, penalties, max_active=max_active, keep_path=True
+    )
+    reached = np.isfinite(solution.squares[0])
+    coefs = solution.path[0, reached]
+    return zip(coefs, centre - coefs @ centres, solution.squares[0, reached], strict=True)
 
 
 def _positions(columns: Array | None) -> Array:

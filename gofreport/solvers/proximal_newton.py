@@ -1,6 +1,5 @@
 """Lasso fits of one GLM to several subsets of its rows, moved along a path together."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ _MAX_HALVINGS = 25
 _NEW_COLUMNS = 20
 # Columns this close to entering join early, which saves a pass over the whole design.
 _NEARLY = 0.95
+_SPARE_COLUMNS = 6
 _THREADED_PRODUCT = 2e7
 
 
@@ -53,6 +53,8 @@ class ProximalNewton:
         self._weights = np.zeros(len(self._design))
         null = fit_glm(X[:, unpenalised], response, intercept=intercept)
         self._beta = np.tile(np.append([null.intercept] * intercept, null.coef), (len(subsets), 1))
+        # Each fit's quadratic model covers only the working columns that it is likely to use.
+        self._chosen = np.zeros((len(subsets), 0), dtype=int)
         self._hessians = np.zeros((len(subsets), 0, 0))
         self._point = self._evaluate(self._beta)
         self._urge = self._urge_to_enter()
@@ -71,7 +73,7 @@ class ProximalNewton:
     def return_to(self, intercept: float, coef: Array) -> None:
         """Drop the other fits, and put the first back where `first_fit` once found it."""
         self._subsets, self._root_shares = self._subsets[:1], self._root_shares[:1]
-        self._hessians = self._hessians[:1]
+        self._chosen, self._hessians = self._chosen[:1], self._hessians[:1]
         self._beta = np.append([intercept] * self._skip, coef[self._columns])[None]
         self._point = self._evaluate(self._beta)
         self._urge = self._urge_to_enter()
@@ -105,30 +107,51 @@ class ProximalNewton:
         self._beta = np.hstack([self._beta, np.zeros((len(self._beta), len(new)))])
 
     def _descend(self, penalty: float, slack: float) -> None:
-        previous = np.inf
-        for iteration in range(_MAX_ITERATIONS):
+        previous, fits = 0.0, np.arange(len(self._beta))[:, None]
+        bound = penalty * self._weights
+        for _ in range(_MAX_ITERATIONS):
             point, beta = self._point, self._beta
             gradient = (point.root_weight * point.residual) @ self._design.T
-            bound = penalty * self._weights
             gaps = np.abs(gradient - bound * np.sign(beta)) - bound * (beta == 0)
             gap = gaps.max(initial=0.0)
             if not gap > slack:
                 return
-            # An old Hessian serves for as long as it keeps cutting the gap quickly.
-            self._update_hessians(fresh=not iteration or gap > previous / 4)
-            previous = gap
-            curved = (self._hessians @ beta[:, :, None])[:, :, 0]
-            size = np.sum(beta * curved, axis=1) + np.sum(point.residual**2, axis=1)
-            target = solve_gram(
+            uncovered = (beta != 0) | (gaps > slack)
+            uncovered[fits, self._chosen] = False
+            # Old Hessians serve for as long as they keep cutting the gap quickly.
+            if uncovered.any() or (gap > previous / 4 and not self._response.is_linear):
+                self._choose(np.abs(gradient), penalty)
+            previous, places = gap, (fits, self._chosen)
+            start, target = beta[places], np.zeros_like(beta)
+            curved = (self._hessians @ start[:, :, None])[:, :, 0]
+            size = np.sum(start * curved, axis=1) + np.sum(point.residual**2, axis=1)
+            target[places] = solve_gram(
                 self._hessians,
-                gradient + curved,
+                gradient[places] + curved,
                 size,
-                self._weights,
+                self._weights[self._chosen],
                 np.array([penalty]),
-                start=beta,
+                start=start,
             ).coefs
-            if not self._move_towards(target, bound) or self._response.is_linear:
+            stalled = np.abs(target - beta).max() <= 1e-13 * np.abs(beta).max()
+            if stalled or not self._move_towards(target, bound):
                 return
+
+    def _choose(self, urge: Array, penalty: float) -> None:
+        urge[(self._beta != 0) | (self._weights == 0)] = np.inf
+        count = np.sum(urge > _NEARLY * penalty, axis=1).max() + _SPARE_COLUMNS
+        self._chosen = np.argsort(-urge, axis=1, kind="stable")[:, :count]
+        n_jobs = self._n_jobs if len(self._X) * count**2 > _THREADED_PRODUCT else 1
+        self._hessians = np.array(thread_map(self._hessian, range(len(urge)), n_jobs))
+
+    def _hessian(self, fit: int) -> Array:
+        chosen, root_weight = self._chosen[fit], self._point.root_weight[fit]
+        total = np.zeros((len(chosen), len(chosen)))
+        for rows in row_blocks(len(root_weight), len(chosen)):
+            part = self._design[chosen, rows]
+            part *= root_weight[rows]
+            total += part @ part.T
+        return total
 
     def _move_towards(self, target: Array, bound: Array) -> bool:
         """Halve each fit's step until its objective does not rise; False if that never happens."""
@@ -158,28 +181,3 @@ class ProximalNewton:
         shares = self._root_shares
         loss = np.einsum("ki,ki->k", deviances * shares, shares) / 2
         return _Point(deviances, loss, root_weight * shares, residual * shares)
-
-    def _update_hessians(self, fresh: bool) -> None:
-        known = 0 if fresh and not self._response.is_linear else self._hessians.shape[1]
-        width, n_rows = self._design.shape
-        if known == width:
-            return
-        n_jobs = self._n_jobs if n_rows * width * (width - known) > _THREADED_PRODUCT else 1
-        product = partial(_weighted_products, self._design, known)
-        rows = np.array(thread_map(product, self._point.root_weight, n_jobs))
-        if known:
-            upper = np.concatenate([self._hessians, rows[:, :, :known].transpose(0, 2, 1)], axis=2)
-            rows = np.concatenate([upper, rows], axis=1)
-        self._hessians = rows
-
-
-def _weighted_products(design: Array, known: int, root_weight: Array) -> Array:
-    """The rows from `known` onwards of the weighted Gram matrix of the rows of `design`."""
-    total = np.zeros((len(design) - known, len(design)))
-    for rows in row_blocks(len(root_weight), len(design)):
-        if known:
-            total += (design[known:, rows] * root_weight[rows] ** 2) @ design[:, rows].T
-        else:
-            part = design[:, rows] * root_weight[rows]
-            total += part @ part.T
-    return total

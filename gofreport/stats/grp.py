@@ -16,16 +16,20 @@ from gofreport.solvers.active_set import solve_batch
 from gofreport.solvers.forest import load_forest
 from gofreport.stats.grp_fit import NullModel, Recipe, require_noise
 from gofreport.stats.grp_group import largest_score_test
-from gofreport.stats.grp_learning import check_learner, predict_residuals, stratified_halves
+from gofreport.stats.grp_learning import (
+    check_learner,
+    pooled_score,
+    predict_residuals,
+    stratified_halves,
+)
 from gofreport.stats.inputs import Inputs, canonical_order, checked_inputs
 from gofreport.stats.montecarlo import monte_carlo_pvalue
 
 MAX_SPLITS = 10_000
 _MIN_ROWS = 10
 _MIN_EVENTS = 3
-# On a design with more columns than these together, the forest would drown in noise.
-_LINEAR_FEATURES = 12
-_CURVED_FEATURES = 8
+_MIN_FEATURES = 3
+_MAX_FEATURES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +39,8 @@ class GrpResult:
     Attributes
     ----------
     statistic : float
-        The mean or median of `statistics`; with `directions`, the largest in absolute value.
+        The standardised mean or the median of `statistics`; with `directions`, the largest in
+        absolute value.
     pvalue : float
     statistics, pvalues : ndarray
         The single scores, each about standard normal under the null, and their p-values. There
@@ -92,8 +97,8 @@ def grp_test(
         columns, which the training half chooses.
     n_splits : int
     aggregate : {"mean", "median"}
-        Compare the mean score with a standard normal, or double the median p-value. The second
-        holds its level under any dependence between the splits, and has less power.
+        Compare the standardised mean score with a normal, or double the median p-value. The
+        second holds its level under any dependence between the splits, and has less power.
     auxiliary : (X, y), optional
         An independent sample to train the learner on, instead of splitting.
     directions : array of shape (n,) or (n, k), optional
@@ -156,8 +161,9 @@ def grp_test(
             tested = recipe.null_model(data.X, data.response, seeds)
             scores = np.array([_score(recipe, learner, trainer, tested, seeds)])
     pvalues = special.ndtr(-scores)
-    if aggregate == "mean" or len(scores) == 1:
-        return GrpResult(float(scores.mean()), float(special.ndtr(-scores.mean())), scores, pvalues)
+    if aggregate == "mean" or not splitting:
+        statistic = pooled_score(scores) if splitting else float(scores[0])
+        return GrpResult(statistic, float(special.ndtr(-statistic)), scores, pvalues)
     pvalue = min(2 * float(np.quantile(pvalues, 0.5, method="higher")), 1.0)
     return GrpResult(float(np.median(scores)), pvalue, scores, pvalues)
 
@@ -181,11 +187,7 @@ def _score(
 ) -> float:
     """Steps 2 to 4 of Algorithm 1."""
     require_noise(tested)
-    # This is y - mu for a canonical link, and its counterpart on the predictor's scale otherwise.
-    target = np.multiply(*trainer.linearised())
-    shown = _promising_columns(trainer, target) if learner is None else slice(None)
-    seed = int(seeds.generator("learner").integers(2**31))
-    guess = predict_residuals(learner, trainer.X[:, shown], target, None, tested.X[:, shown], seed)
+    guess = _guess(learner, trainer, tested.X, int(seeds.generator("learner").integers(2**31)))
     root_weight, residual = tested.linearised(variance_from=trainer)
     direction = recipe.directions(guess[:, None], tested, root_weight)[:, 0]
     variance = tested.dispersion(residual)
@@ -196,15 +198,34 @@ def _score(
     return float(direction @ residual / np.sqrt(variance)) if variance > 0 else 0.0
 
 
-def _promising_columns(model: NullModel, target: Array) -> Array | slice:
-    """The columns with the largest coefficients, and those whose squares best predict `target`."""
-    if model.X.shape[1] <= _LINEAR_FEATURES + _CURVED_FEATURES:
-        return slice(None)
-    by_size = np.argsort(-np.abs(model.coef[model.support]), kind="stable")
-    linear = model.support[by_size[:_LINEAR_FEATURES]]
-    squares = (model.X - model.X.mean(axis=0)) ** 2
-    promise = np.abs((target - target.mean()) @ squares) / np.maximum(squares.std(axis=0), 1e-9)
-    return np.union1d(linear, np.argsort(-promise, kind="stable")[:_CURVED_FEATURES])
+def _guess(learner: Any, model: NullModel, X: Array, seed: int) -> Array:
+    """What the learner thinks is missing from the linear predictor, at the rows of X."""
+    root_weight, residual = model.linearised()
+    if learner is not None:
+        # For a canonical link this is y - mu, which suits a learner that takes no weights.
+        return predict_residuals(learner, model.X, root_weight * residual, None, X, seed)
+    shown = _promising_columns(model, root_weight, residual)
+    working = residual / np.where(root_weight == 0, np.inf, root_weight)
+    return predict_residuals(None, model.X[:, shown], working, root_weight**2, X[:, shown], seed)
+
+
+def _promising_columns(model: NullModel, root_weight: Array, residual: Array) -> Array:
+    """Columns with a clear linear or quadratic effect. Among hundreds, a forest finds neither."""
+    n_columns, weights = model.X.shape[1], root_weight**2
+    if n_columns <= _MAX_FEATURES:
+        return np.arange(n_columns)
+    squares, noise = model.X**2, max(float(np.sqrt(np.mean(residual**2))), 1e-300)
+    linear = np.abs(model.coef) * np.sqrt(weights @ squares) / noise
+    squares -= weights @ squares / weights.sum()
+    spread = np.sqrt(np.einsum("i,ij,ij->j", weights, squares, squares))
+    varies = spread > 1e-9 * np.sqrt(weights.sum())
+    curved = np.abs((root_weight * residual) @ squares) / np.where(varies, spread * noise, np.inf)
+    # Both are z-scores, each divided by what it must reach. The lasso has shrunk the first.
+    promise = np.maximum(
+        linear / np.clip(linear.max() / 5, 0.1, 1.5), curved / np.sqrt(2 * np.log(n_columns))
+    )
+    count = np.clip(np.sum(promise >= 1), _MIN_FEATURES, _MAX_FEATURES)
+    return np.sort(np.argsort(-promise, kind="stable")[:count])
 
 
 def _along_fixed_directions(

@@ -38,7 +38,7 @@ class NullModel:
         return self.predictor(self.X, self.response.offset)
 
     def linearised(self, variance_from: "NullModel | None" = None) -> tuple[Array, Array]:
-        """The root weights D and Pearson residuals R, with the variances of another fit if given."""
+        """The root weights and Pearson residuals, with the variances of another fit if given."""
         response, eta = self.response, self.eta
         if isinstance(response, HuberResponse):
             root_weight = np.sqrt(response.weights)

@@ -18,6 +18,15 @@ def stratified_halves(
     return np.flatnonzero(folds == 0), np.flatnonzero(folds == 1)
 
 
+def pooled_score(scores: Array) -> float:
+    """The mean of standard normal scores, two from each split, over a bound on its spread.
+
+    The two halves of a split may be fully correlated. Different splits share half their test
+    rows, so their scores are taken to be correlated by at most a half.
+    """
+    return float(np.mean(scores) / np.sqrt(0.5 + 1 / np.size(scores)))
+
+
 def check_learner(learner: Any) -> Any:
     """The learner, if it is None or an instance of a scikit-learn regressor."""
     if learner is None:

@@ -25,6 +25,7 @@ _N_PENALTIES = 40
 # A curve stays level once its lasso has more columns than this.
 _MAX_ACTIVE = 200
 _LEARNER_FOLDS = 5
+_MIN_LEAF = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,20 +49,13 @@ class Nonlinearity:
     def _error(self, X: Array, residual: Array, rng: np.random.Generator) -> float:
         seed = int(rng.integers(2**31))
         if self.learner is None:
-            return (
-                len(X)
-                * fit_forest(X, residual, seed=seed, min_leaf=MIN_LEAF, n_trees=N_TREES).oob_error
-            )
+            return len(X) * fit_forest(X, residual, seed=seed, min_leaf=_MIN_LEAF).oob_error
         folds, total = rng.permutation(len(X)) % _LEARNER_FOLDS, 0.0
         for fold in np.unique(folds):
             out = folds == fold
             guess = predict_residuals(self.learner, X[~out], residual[~out], None, X[out], seed)
             total += np.sum((residual[out] - guess) ** 2)
         return float(total)
-
-
-MIN_LEAF = 3
-N_TREES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +69,8 @@ class Heteroscedasticity:
 
     @classmethod
     def on(cls, X: Array, sparse: bool) -> "Heteroscedasticity":
-        penalties = _penalties(len(X), min(X.shape), unpenalised_end=True)
+        typical = len(X) // 10 + 1 if sparse else X.shape[1]
+        penalties = _penalties(len(X), min(X.shape[1], typical), unpenalised_end=True)
         everything = None if sparse else LassoCurves.on(_centred_unit(X), penalties)
         return cls(X, sparse, penalties, everything)
 
@@ -186,8 +181,12 @@ def _predictor_sets(X: Array, residuals: Array, sparse: bool) -> list[Any]:
 
 
 def _penalties(n_rows: int, n_columns: int, unpenalised_end: bool) -> Array:
-    """From about the largest correlation that noise reaches, downwards. Free of the response."""
-    top = -special.ndtri(0.05 / n_columns) / np.sqrt(n_rows)
+    """From a correlation that about two noise columns reach, downwards.
+
+    Any higher, nearly every simulated fit would be empty, and the few others would stand out by
+    so many standard deviations that they would outrank real evidence.
+    """
+    top = -special.ndtri(1 / (n_columns + 2)) / np.sqrt(n_rows)
     if unpenalised_end:
         return np.linspace(top, 0, _N_PENALTIES)
     return np.linspace(top, top / 10, _N_PENALTIES)
