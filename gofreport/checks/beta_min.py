@@ -14,13 +14,16 @@ def run(workspace: Workspace) -> Outcome:
     if claim is not None:
         pvalue = band.beta_min_pvalue(claim)
         stance = "contradicts" if pvalue <= alpha else "is compatible with"
-        verdict = f"The data {stance} the claim that every non-zero coefficient is at least {number(claim)} in size."
+        verdict = (
+            f"The data {stance} the claim that every non-zero coefficient is at least "
+            f"{number(claim)} in size."
+        )
     bound, weakest = None, None
     brief = "No effect clear enough to size"
     summary = "No effect is clear enough to say how small the weakest one is."
     if limit := band.beta_min_bound(alpha):
         bound, weakest = limit[0], workspace.model.names[limit[1]]
-        brief = f"Some real effect is below {number(bound)}"
+        brief = f"{weakest}: real, but at most {number(bound)} per unit"
         summary = (
             f"With {percent(1 - alpha)} confidence, the coefficient of {weakest} is not zero, yet "
             f"no larger than {number(bound)} in size. Sizes are per unit of each predictor, so "

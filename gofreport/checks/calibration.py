@@ -9,7 +9,7 @@ from gofreport.checks.charts.shapes import calibration_chart
 from gofreport.checks.mean_search import FITTED, search_probes
 from gofreport.checks.outcome import Check, NotApplicable, Outcome
 from gofreport.checks.results import Suggestion
-from gofreport.checks.words import number, percent
+from gofreport.checks.words import number, percent, when
 from gofreport.checks.workspace import Workspace
 from gofreport.stats.hosmer_lemeshow import RiskGroups, risk_groups
 from gofreport.stats.probes import Probe
@@ -40,8 +40,7 @@ def run(workspace: Workspace) -> Outcome:
         method="Score tests for a bend in the calibration curve and for gaps across up to ten risk "
         "groups, allowing for the fitted coefficients. The statistic shown is Hosmer and "
         "Lemeshow's; rows with equal risk always share a group."
-        + " The model was refitted without a penalty."
-        * (not workspace.is_fitted_by_ml),
+        + when(not workspace.is_fitted_by_ml, " The model was refitted without a penalty."),
     )
     advice = (
         "Try another link or add the missing terms. If you only need the probabilities, "
@@ -56,7 +55,7 @@ def _measured(workspace: Workspace, groups: RiskGroups) -> Outcome:
     gap = groups.typical_gap(1.0 if binary else max(workspace.baseline.pearson_scale, 1.0))
     line = LINE * np.sqrt(rate * (1 - rate))
     return Outcome(
-        brief="Probabilities match observed rates",
+        brief="No sign of miscalibration",
         summary="From low risk to high, the observed rates match the predicted probabilities as "
         "closely as chance allows.",
         statistic=groups.statistic,
@@ -113,7 +112,8 @@ def _class_weighted(workspace: Workspace, groups: RiskGroups) -> Outcome:
         summary=f"Class weighting (class_weight) has shifted the probabilities: they average "
         f"{percent(predicted)}, but the observed rate is {percent(observed)}. The ranking of rows "
         "can still be sound.",
-        advice="If you need probabilities, refit without class weights or recalibrate on held-out data.",
+        advice="Refit without class weights, or recalibrate on held-out data, before you use the "
+        "probabilities.",
         suggestions=(suggestion,),
     )
     return replace(outcome, fault=lambda: fault)

@@ -3,7 +3,13 @@
 from dataclasses import replace
 
 from gofreport.checks.charts.residuals import variable_chart
-from gofreport.checks.mean import KNOCK_ON, describe_share, deviance_line, exploratory
+from gofreport.checks.mean import (
+    KNOCK_ON,
+    describe_share,
+    deviance_line,
+    explained_share,
+    exploratory,
+)
 from gofreport.checks.mean_search import search_probes
 from gofreport.checks.outcome import Check, NotApplicable, Outcome
 from gofreport.checks.repairs import design_columns, deviance_share, sampled, with_term
@@ -30,7 +36,7 @@ def run(workspace: Workspace) -> Outcome:
         f"{agree(len(candidates), 'belongs', 'belong')} in the model.",
         statistic=abs(best.z),
         pvalue=found.pvalue,
-        effect=max(best.z**2 - 1, 0.0) / (best.z**2 + workspace.baseline.df_residual),
+        effect=explained_share(workspace, found),
         method=f"Score tests of {counted(len(candidates), 'candidate')}, as a straight line and as "
         "a square, each given the model's own columns, and corrected for their number.",
         details={
@@ -80,7 +86,7 @@ def _fault(workspace: Workspace, outcome: Outcome, found: Search) -> Outcome:
         outcome,
         brief=belongs,
         headline=belongs,
-        summary=f"The residuals can be predicted from {listing(names)}, which the model leaves out.",
+        summary=f"The residuals can be predicted from {listing(names)}, which the model omits.",
         advice=f"Add {listing(names)}, unless {agree(len(names), 'it is', 'they are')} a "
         "consequence of the response or will not be known when you predict.",
         effect=total,
@@ -93,4 +99,6 @@ def _fault(workspace: Workspace, outcome: Outcome, found: Search) -> Outcome:
     )
 
 
-CHECK = Check("candidates", "Left-out variables", "Does an omitted variable belong?", "model", run)
+CHECK = Check(
+    "candidates", "Left-out variables", "Can the left-out variables stay out?", "model", run
+)

@@ -1,4 +1,4 @@
-"""Which terms are hard to tell apart?"""
+"""Can the terms be told apart?"""
 
 import numpy as np
 
@@ -30,9 +30,9 @@ def run(workspace: Workspace) -> Outcome:
         factors, details["gvif"] = _by_variable(workspace)
         partners = {}
         method = (
-            "Generalised variance inflation factors (Fox and Monette), per degree of freedom. Terms "
-            "built from one variable count together, and an interaction is not held against its own "
-            "main effects."
+            "Generalised variance inflation factors (Fox and Monette), per degree of freedom. "
+            "Terms built from one variable count together, and an interaction is not held against "
+            "its own main effects."
         )
     ranked = sorted(factors, key=lambda name: -factors[name])
     high, worst = [name for name in ranked if factors[name] > LINE], factors[ranked[0]]
@@ -43,8 +43,8 @@ def run(workspace: Workspace) -> Outcome:
         brief = f"{listing(high, 2)} {agree(len(high), 'overlaps', 'overlap')} with other terms"
         summary = (
             f"{listing(high)} {agree(len(high), 'is', 'are')} hard to tell apart from other terms. "
-            f"The standard error for {high[0]} is {number(np.sqrt(worst), 2)} times what it would be "
-            f"without {rivals}. Predictions are not harmed."
+            f"The standard error for {high[0]} is {number(np.sqrt(worst), 2)} times what it "
+            f"would be if it were unrelated to {rivals}. Predictions are not harmed."
         )
         advice = "Test these terms as a group, combine them, or keep only one of them."
     return Outcome(
@@ -54,7 +54,8 @@ def run(workspace: Workspace) -> Outcome:
         advice,
         statistic=worst,
         effect=worst,
-        effect_text=f"The largest variance inflation factor is {number(worst, 2)}; above {LINE:g} earns a caution.",
+        effect_text=f"The largest variance inflation factor is {number(worst, 2)}. "
+        f"Above {LINE:g} earns a caution.",
         method=method,
         details={"vif": factors, "collinear": high, **details},
         charts=(inflation_chart(factors, LINE),),

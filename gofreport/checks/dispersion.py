@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from gofreport.checks.charts.shapes import null_chart, rootogram
+from gofreport.checks.charts.shapes import null_chart, scatter_chart
 from gofreport.checks.outcome import Check, NotApplicable, Outcome
 from gofreport.checks.repairs import sampled
 from gofreport.checks.results import Suggestion
 from gofreport.checks.variance import robust_errors_suggestion
-from gofreport.checks.words import number, sentences
+from gofreport.checks.words import number, sentences, when
 from gofreport.checks.workspace import Workspace
 from gofreport.model.families import NegativeBinomial
 from gofreport.runtime.arrays import Array
@@ -30,7 +30,7 @@ def run(workspace: Workspace) -> Outcome:
     test = workspace.bootstrap.test("dispersion", _excess_spread, two_sided=True)
     ratio = workspace.baseline.pearson_scale
     outcome = Outcome(
-        brief="Spread matches the family",
+        brief="No sign of over- or underdispersion",
         summary=f"The variance is {number(ratio)} times what the {family} family expects, which "
         "is within the range of chance.",
         statistic=test.statistic,
@@ -72,19 +72,14 @@ def _excess_spread(fits: Fits, rng: np.random.Generator) -> Array:
 
 def _fault(workspace: Workspace, outcome: Outcome, too_wide: bool) -> Outcome:
     family, ratio = workspace.response.family, outcome.effect or 1.0
-    fault = "overdispersed" if too_wide else "underdispersed"
-    factor = np.sqrt(max(ratio, 1 / ratio))
-    suggestions = [_negative_binomial_suggestion(workspace)]
-    if not suggestions[0]:
-        how = ' (scale="X2")' * (
-            workspace.model.origin.library == "statsmodels" and family.name != "binomial"
-        )
-        text = (
-            f"Estimate the scale{how}, as in a quasi-likelihood fit. In a refit this multiplied "
-            f"every standard error by {number(np.sqrt(ratio), 2)} (exploratory)."
-        )
-        suggestions.append(Suggestion(text, check="dispersion"))
-    suggestions.append(robust_errors_suggestion(workspace, "dispersion"))
+    fault, times = "overdispersed" if too_wide else "underdispersed", _ratio_text(ratio)
+    how = when(family.name != "binomial", workspace.hint('scale="X2"'))
+    wider_family = _negative_binomial_suggestion(workspace) or Suggestion(
+        f"Estimate the scale{how}, as in a quasi-likelihood fit. In a refit this multiplied every "
+        f"standard error by {_ratio_text(np.sqrt(ratio))} (exploratory).",
+        check="dispersion",
+    )
+    robust = robust_errors_suggestion(workspace, "dispersion", "Or keep the model and use")
     remedy = "Use robust standard errors or estimate the scale."
     if isinstance(family, NegativeBinomial) and not family.alpha_estimated:
         remedy = "Estimate alpha from the data instead of fixing it."
@@ -94,21 +89,27 @@ def _fault(workspace: Workspace, outcome: Outcome, too_wide: bool) -> Outcome:
         remedy = "Use robust standard errors, a quasi-binomial scale or a beta-binomial model."
     return replace(
         outcome,
-        brief=f"{fault.capitalize()}: {number(ratio)} times the expected variance",
-        headline=f"the counts are {fault}, with {number(ratio)} times the variance it expects",
+        brief=f"{fault.capitalize()}: {times} times the expected variance",
+        headline=f"the counts are {fault}, with {times} times the expected variance",
         summary=sentences(
-            f"The counts are {fault}: their variance is {number(ratio)} times what the {family} "
-            f"family expects. Standard errors that assume this family are too "
-            f"{'small' if too_wide else 'large'} by a factor of about {number(factor)}.",
+            f"The counts are {fault}: their variance is {times} times what the {family} family "
+            "expects.",
             default_alpha_warning(workspace),
         ),
+        consequence=f"Standard errors that assume this family are too "
+        f"{'small' if too_wide else 'large'} by a factor of about "
+        f"{_ratio_text(np.sqrt(max(ratio, 1 / ratio)))}.",
         advice=remedy,
-        effect_text=f"The variance is {number(ratio)} times the expected one. Between "
-        f"{1 / LINE:g} and {LINE:g} times counts as minor.",
-        charts=(rootogram(workspace), *outcome.charts),
-        suggestions=tuple(filter(None, suggestions)),
+        effect_text=f"The variance is {times} times the expected one. Between {1 / LINE:g} and "
+        f"{LINE:g} times counts as minor.",
+        charts=(scatter_chart(workspace), *outcome.charts),
+        suggestions=tuple(filter(None, (wider_family, robust))),
         explains=("variance", "zeros", "distribution", "outliers"),
     )
+
+
+def _ratio_text(ratio: float) -> str:
+    return number(ratio, 3 if 1 < ratio < 1.5 else 2)
 
 
 def default_alpha_warning(workspace: Workspace) -> str:
@@ -130,12 +131,15 @@ def _negative_binomial_suggestion(workspace: Workspace) -> Suggestion | None:
     fitted = refit.response.family
     assert isinstance(fitted, NegativeBinomial)
     action = "Use a negative binomial model" if family.name == "poisson" else "Estimate alpha"
-    how = " (sm.NegativeBinomial)" * (workspace.model.origin.library == "statsmodels")
+    before, after = (_ratio_text(fit.pearson_scale) for fit in (start.baseline, refit))
     return Suggestion(
-        f"{action}{how}. A refit gave alpha {number(fitted.alpha)}, and the variance ratio went "
-        f"from {number(start.baseline.pearson_scale)} to {number(refit.pearson_scale)} (exploratory).",
+        f"{action}{workspace.hint('sm.NegativeBinomial')}. A refit gave alpha "
+        f"{number(fitted.alpha, 2)}, and the variance ratio went from {before} to {after} "
+        "(exploratory).",
         check="dispersion",
     )
 
 
-CHECK = Check("dispersion", "Dispersion", "Is there too much or too little spread?", "model", run)
+CHECK = Check(
+    "dispersion", "Dispersion", "Is there as much spread as the model expects?", "model", run
+)

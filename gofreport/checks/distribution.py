@@ -41,14 +41,15 @@ def run(workspace: Workspace) -> Outcome:
     )
     family = workspace.response.family
     outcome = Outcome(
-        brief="Shape matches the family",
-        summary=f"The residuals are consistent with a {family} distribution.",
+        brief="No sign of a wrong shape",
+        summary=f"The residuals are consistent with the {family} distribution.",
         statistic=test.statistic,
         pvalue=test.pvalue,
         pvalue_is_bound=test.at_floor,
         effect=gap,
         severity=gap / LINE,
-        method=f"The Anderson-Darling statistic of the quantile residuals, compared with {simulations(test)}.",
+        method="The Anderson-Darling statistic of the quantile residuals, compared with "
+        f"{simulations(test)}.",
         details={"skewness": skewness, "excess_kurtosis": kurtosis},
         charts=(quantile_chart(scores, special.ndtri(simulated)),),
         allowed=workspace.allowance,
@@ -77,11 +78,11 @@ def _largest_gap(levels: Array, simulated: Array) -> float:
 
 def _shape(spread: float, skewness: float, kurtosis: float) -> str:
     if not 0.85 < spread < 1.15:
-        return "more spread out" if spread > 1 else "less spread out"
+        return "are too spread out" if spread > 1 else "are too concentrated"
     # Each moment against its own sampling error, with a lean towards the simpler fault.
     if skewness**2 / 6 > min(kurtosis**2 / 24, abs(kurtosis) / 24):
-        return f"more skewed to the {'right' if skewness > 0 else 'left'}"
-    return "heavier in the tails" if kurtosis > 0 else "lighter in the tails"
+        return f"are skewed to the {'right' if skewness > 0 else 'left'}"
+    return "have heavy tails" if kurtosis > 0 else "have light tails"
 
 
 def _fault(workspace: Workspace, outcome: Outcome, shape: str) -> Outcome:
@@ -93,13 +94,14 @@ def _fault(workspace: Workspace, outcome: Outcome, shape: str) -> Outcome:
         advice = "For prediction intervals, transform the response or use quantile regression."
     return replace(
         outcome,
-        brief=f"Residuals are {shape}",
-        headline=f"the residuals are {shape} than a {family} distribution allows",
-        summary=f"The residuals are {shape} than a {family} distribution allows. Prediction "
-        "intervals will be off; coefficients and their tests suffer much less, unless rows are few.",
+        brief=f"Residuals {shape}",
+        headline=f"the residuals {shape}",
+        summary=f"Compared with the {family} distribution, the residuals {shape}.",
+        consequence="Prediction intervals will be off. Coefficients and their tests suffer much "
+        "less, unless the sample is small.",
         advice=advice,
-        effect_text=f"A predicted probability of falling below a value is off by up to "
-        f"{number(100 * gap, 2)} percentage points. Under {100 * LINE:g} counts as minor.",
+        effect_text=f"Predicted percentiles are off by up to {number(100 * gap, 2)} points. "
+        f"Under {100 * LINE:g} counts as minor.",
         explains=("outliers",),
     )
 

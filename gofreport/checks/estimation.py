@@ -9,7 +9,7 @@ from gofreport.checks.charts.coefficients import separation_chart
 from gofreport.checks.dispersion import default_alpha_warning
 from gofreport.checks.outcome import Check, Outcome
 from gofreport.checks.results import Status, Suggestion
-from gofreport.checks.words import agree, counted, listing, number, sentences
+from gofreport.checks.words import agree, capitalised, counted, listing, number, sentences, when
 from gofreport.checks.workspace import MIN_DF, Workspace
 from gofreport.stats.band import dependencies, separating_columns
 from gofreport.stats.baseline import Baseline
@@ -44,7 +44,7 @@ def run(workspace: Workspace) -> Outcome:
     lead = problems[0]
     separating = [name for p in problems if p.key == "separation" for name in p.columns]
     return Outcome(
-        brief=lead.headline[0].upper() + lead.headline[1:],
+        brief=capitalised(lead.headline),
         headline=lead.headline,
         summary=sentences(*(problem.summary for problem in problems)),
         status=Status.FAIL if lead.fails else Status.MINOR,
@@ -52,7 +52,9 @@ def run(workspace: Workspace) -> Outcome:
         method=method,
         details=details,
         charts=(separation_chart(workspace, separating),) if "separation" in details else (),
-        suggestions=(Suggestion(lead.advice, lead.columns, check="estimation"),) * lead.fails,
+        suggestions=(Suggestion(lead.advice, lead.columns, check="estimation"),)
+        if lead.fails
+        else (),
     )
 
 
@@ -108,9 +110,11 @@ def _separation(workspace: Workspace, refit: Baseline) -> Iterator[_Problem]:
         involved = involved[np.argsort(-sizes, kind="stable")]
     names = tuple(workspace.model.names[j] for j in alone or involved)
     who = listing(names) if alone else f"a combination of {listing(names, 3) or 'the intercept'}"
-    count = len(names) if alone else 1
     extent = "every outcome" if refit.fully_separated else "the outcome of some rows"
-    fact = f"{who} {agree(count, 'predicts', 'predict')} {extent} perfectly"
+    fact = f"{who} {agree(len(alone) or 1, 'predicts', 'predict')} {extent} perfectly"
+    headline = f"{fact} (separation)"
+    if len(names) > 3:
+        headline = "the predictors separate the outcomes perfectly"
     if workspace.model.origin.penalty != "none":
         summary = f"There is separation: {fact}. Only the penalty keeps the coefficients finite."
         advice = "Make sure that no column gives the outcome away."
@@ -121,17 +125,17 @@ def _separation(workspace: Workspace, refit: Baseline) -> Iterator[_Problem]:
     yield _Problem(
         "separation",
         True,
-        f"{fact} (separation)",
+        headline,
         f"There is separation: {fact}. The estimates involved are infinite, so the values and "
         "standard errors printed for them mean nothing, even if the fit reported convergence.",
-        "Fit with a penalty (ridge or Firth), merge rare levels, or drop a column that gives the "
-        "outcome away.",
+        "Fit with a penalty (ridge or Firth), merge rare levels, or drop a column that gives "
+        "the outcome away.",
         names,
     )
 
 
 def _separates(workspace: Workspace, column: int) -> bool:
-    """Whether some cut of this column has only zeros on one side, and only ones (or none) beyond."""
+    """Whether a cut of this column has only zeros on one side, or only ones on the other."""
     y, values = workspace.response.y, workspace.X[:, column]
     could_fall = y < 1 if workspace.response.family.name == "binomial" else np.ones(len(y), bool)
     return any(x[could_fall].max() <= x[y > 0].min() for x in (values, -values))
@@ -161,9 +165,10 @@ def _aliasing(workspace: Workspace, refit: Baseline) -> Iterator[_Problem]:
         "aliased",
         False,
         f"{counted(len(found), 'column')} {agree(len(found), 'is', 'are')} redundant",
-        f"The columns are not independent: {'; '.join(clauses[:4])}{'; and more' * (len(clauses) > 4)}. "
-        "The data cannot determine their separate coefficients. Fitted values are not affected, "
-        f"and degrees of freedom here use the rank, {refit.basis.shape[1]}.",
+        f"The columns are not independent: {'; '.join(clauses[:4])}"
+        f"{when(len(clauses) > 4, '; and more')}. The data cannot determine their separate "
+        "coefficients. Fitted values are not affected, and degrees of freedom here use the rank, "
+        f"{refit.basis.shape[1]}.",
         f"Drop {listing(names[j] for j in found)}.",
         tuple(names[j] for j in involved),
     )

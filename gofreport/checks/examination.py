@@ -106,12 +106,7 @@ class Examination:
         if outcome.allowed:
             summary = sentences(fault.summary, outcome.allowed)
             return replace(fault, status=Status.INFO, summary=summary, advice="", suggestions=())
-        if fault.severity >= 1:
-            return replace(fault, status=Status.FAIL)
-        summary = sentences(
-            fault.summary, "The effect is small enough to ignore for most purposes."
-        )
-        return replace(fault, status=Status.MINOR, summary=summary)
+        return replace(fault, status=Status.FAIL if fault.severity >= 1 else Status.MINOR)
 
     def _describe_fault(self, key: str) -> Outcome:
         outcome = self._outcomes[key]
@@ -143,7 +138,15 @@ def as_finding(
     doubt: str = "",
 ) -> Finding:
     assert outcome.status is not None
-    is_answer = check.kind == "info" and outcome.status == Status.INFO
+    summary, advice = outcome.summary, outcome.advice
+    if check.kind == "info" and outcome.status == Status.INFO:
+        advice = doubt
+    elif outcome.status == Status.FAIL:
+        summary = sentences(summary, outcome.consequence)
+    elif check.kind == "model" and outcome.status == Status.MINOR:
+        summary = sentences(summary, "The effect is too small to matter for most purposes.")
+        if cause is None:
+            advice = f"If you need the extra accuracy, {advice[:1].lower()}{advice[1:]}"
     return Finding(
         key=check.key,
         title=check.title,
@@ -151,8 +154,8 @@ def as_finding(
         kind=check.kind,
         status=outcome.status,
         brief=outcome.brief,
-        summary=outcome.summary,
-        advice=outcome.advice or doubt * is_answer,
+        summary=summary,
+        advice=advice,
         statistic=outcome.statistic,
         pvalue=outcome.pvalue,
         adjusted_pvalue=adjusted,
@@ -177,7 +180,7 @@ def _as_pass(outcome: Outcome, alpha: float) -> Outcome:
 
 
 def _as_consequence(outcome: Outcome, root: Outcome) -> Outcome:
-    advice = f"This probably follows from another fault: {root.headline}. Fix that first, and check again."
+    advice = f"This probably follows from another fault: {root.headline}. Fix that first."
     return replace(outcome, advice=advice)
 
 
@@ -214,5 +217,5 @@ def _doubt_about_coefficients(
     for key in order:
         if key in _UNDERMINING and outcomes[key].status == Status.FAIL:
             headline = outcomes[causes.get(key, key)].headline
-            return f"This answer assumes that the model is right, but {headline}. Fix that before relying on it."
+            return f"This assumes that the model is right, but {headline}. Fix that first."
     return ""

@@ -21,7 +21,7 @@ from gofreport.runtime.parallel import one_blas_thread
 
 @contextmanager
 def steady_arithmetic() -> Iterator[None]:
-    """The conditions that every check runs under. Overflow at an edge is handled where it occurs."""
+    """What every check runs under. Overflow at an edge is handled where it occurs."""
     with one_blas_thread(), np.errstate(all="ignore"):
         yield
 

@@ -7,7 +7,7 @@ import numpy as np
 from gofreport.checks.charts.coefficients import evidence_chart
 from gofreport.checks.outcome import Check, NotApplicable, Outcome
 from gofreport.checks.results import Status
-from gofreport.checks.words import agree, counted, listing, sentences
+from gofreport.checks.words import agree, counted, listing, sentences, when
 from gofreport.checks.workspace import SAMPLE_ROWS, Workspace
 from gofreport.runtime.arrays import Array
 from gofreport.stats.band import coefficient_covariance
@@ -34,23 +34,25 @@ def answer(workspace: Workspace, groups: Mapping[str, Array], noun: str = "group
     names = [name for name, (_, pvalue) in results.items() if not np.isnan(pvalue)]
     untested = [name for name, (_, pvalue) in results.items() if np.isnan(pvalue)]
     if not names:
-        raise NotApplicable(
-            "No group can be tested: each is separated, or spanned by other columns."
-        )
+        raise NotApplicable(f"No {noun} can be tested: each is separated, or spanned by others.")
     statistics, pvalues = np.array([results[name] for name in names]).T
     adjusted, alpha = holm(pvalues), workspace.options.alpha
     order = np.argsort(pvalues, kind="stable")
     detected = [names[k] for k in order if adjusted[k] <= alpha]
-    summary = f"{listing(detected)} {agree(len(detected), 'matters', 'matter')}, given the rest of the model."
+    verb = agree(len(detected), "matters", "matter")
+    brief = f"{listing(detected, 3)} {verb}"
+    summary = f"{listing(detected)} {verb}, given the rest of the model."
     if not detected:
-        subject = listing(names) if len(names) == 1 else f"any of the {counted(len(names), noun)}"
+        subject = names[0] if len(names) == 1 else f"any of the {counted(len(names), noun)}"
+        brief = f"No {noun} stands out"
         summary = f"There is no clear evidence that {subject} matters, given the rest of the model."
     return Outcome(
-        f"{len(detected):,} of {counted(len(names), noun)} {agree(len(detected), 'matters', 'matter')}",
+        brief,
         sentences(
             summary,
-            f"{listing(untested)} cannot be tested: separated, or spanned by other columns."
-            * bool(untested),
+            when(
+                untested, f"{listing(untested)} cannot be tested: separated, or spanned by others."
+            ),
         ),
         Status.INFO,
         statistic=statistics[order[0]],
@@ -62,7 +64,7 @@ def answer(workspace: Workspace, groups: Mapping[str, Array], noun: str = "group
             "detected": detected,
             "not_testable": untested,
         },
-        charts=(evidence_chart(names, adjusted, alpha),),
+        charts=(evidence_chart([names[k] for k in order], adjusted[order], alpha),),
     )
 
 
@@ -93,9 +95,8 @@ def _test_each(
         else wald_group_test(baseline, group, covariance, df)
         for name, group in groups.items()
     }
-    robust = f", with your {errors.label or 'robust'} covariance" * (
-        errors.kind not in ("model", "quasi")
-    )
+    is_robust = errors.kind not in ("model", "quasi")
+    robust = when(is_robust, f", with your {errors.label or 'robust'} covariance")
     return results, f"{'Wald' if np.isinf(df) else 'F'} tests{robust}."
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from gofreport.checks.charts.residuals import autocorrelation_chart
 from gofreport.checks.outcome import Check, NotApplicable, Outcome
 from gofreport.checks.results import Suggestion
-from gofreport.checks.words import counted, number
+from gofreport.checks.words import counted, number, when
 from gofreport.checks.workspace import Workspace
 from gofreport.stats.serial import SerialCorrelation, serial_correlation
 
@@ -41,8 +41,7 @@ def run(workspace: Workspace) -> Outcome:
         "to lag 1. Rows that share a time are pooled.",
         details={"autocorrelations": serial.correlations, "durbin_watson": serial.durbin_watson},
         charts=(autocorrelation_chart(serial),),
-        allowed="Your standard errors already allow for this."
-        * (workspace.errors.kind == "dependent"),
+        allowed=when(workspace.errors.kind == "dependent", "Your standard errors allow for this."),
     )
     return replace(outcome, fault=lambda: _fault(workspace, outcome, serial))
 
@@ -52,12 +51,10 @@ def _fault(workspace: Workspace, outcome: Outcome, serial: SerialCorrelation) ->
     suggestions = []
     if len(serial.inflation) and not workspace.sparse:
         j = int(np.argmax(np.abs(np.log(serial.inflation))))
-        how = f' (cov_type="HAC", maxlags {serial.bandwidth})' * (
-            workspace.model.origin.library == "statsmodels"
-        )
+        how = workspace.hint(f'cov_type="HAC", maxlags {serial.bandwidth}')
         text = (
-            f"Use Newey-West standard errors{how}. In a refit they multiplied the standard error of "
-            f"{workspace.model.names[workspace.baseline.columns[j]]} by "
+            f"Use Newey-West standard errors{how}. In a refit they multiplied the standard error "
+            f"of {workspace.model.names[workspace.baseline.columns[j]]} by "
             f"{number(serial.inflation[j], 2)} (exploratory)."
         )
         suggestions.append(Suggestion(text, check="independence"))
@@ -66,13 +63,15 @@ def _fault(workspace: Workspace, outcome: Outcome, serial: SerialCorrelation) ->
         brief=f"Residuals are correlated over time ({correlation})",
         headline="its residuals are correlated over time",
         summary=f"Residuals {counted(serial.lag, 'step')} apart in time have a correlation of "
-        f"{correlation}. Standard errors, and the other checks here, assume independent rows.",
-        advice="Use Newey-West (HAC) standard errors, or model the dependence with lags or differences.",
-        effect_text=f"The autocorrelation is {correlation}. Under {LINE:g} in size counts as minor.",
+        f"{correlation}.",
+        consequence="Standard errors, and the other checks here, assume independent rows.",
+        advice="Use Newey-West (HAC) standard errors, or model the dependence with lags or "
+        "differences.",
+        effect_text=f"The autocorrelation is {correlation}. Within ±{LINE:g} counts as minor.",
         suggestions=tuple(suggestions),
         # Slow waves in the errors mimic curves and uneven spread along any trending variable.
-        explains=("mean", "variance", "distribution", "calibration") * (outcome.severity >= 2),
+        explains=("mean", "variance", "distribution") if outcome.severity >= 2 else (),
     )
 
 
-CHECK = Check("independence", "Independence", "Are neighbouring rows correlated?", "model", run)
+CHECK = Check("independence", "Independence", "Are the rows independent over time?", "model", run)

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from gofreport.checks.charts.residuals import fitted_chart, interaction_chart, variable_chart
 from gofreport.checks.charts.spec import Chart
 from gofreport.checks.mean_fixes import Fix, confirmed_fixes
@@ -9,7 +11,7 @@ from gofreport.checks.mean_search import directed_search, learned_search
 from gofreport.checks.outcome import Check, Outcome
 from gofreport.checks.repairs import deviance_share, sampled
 from gofreport.checks.results import Suggestion
-from gofreport.checks.words import counted, listing, percent, sentences
+from gofreport.checks.words import capitalised, counted, listing, percent, sentences, when
 from gofreport.checks.workspace import Workspace
 from gofreport.stats.cross_fit import CrossFit
 from gofreport.stats.multiplicity import sidak
@@ -43,8 +45,6 @@ def run(workspace: Workspace) -> Outcome:
         for hit in directed.hits
         if len(hit.probe.names) == 1 and hit.probe.names[0] in workspace.variables
     ]
-    squared = abs(directed.hits[0].z) ** 2 if directed.hits else 0.0
-    effect = max(squared - 1, 0.0) / (squared + workspace.baseline.df_residual)
     outcome = Outcome(
         brief="No missing curve or interaction found",
         summary="The model already gives every combination of its predictors a mean of its own."
@@ -52,7 +52,7 @@ def run(workspace: Workspace) -> Outcome:
         else "The residuals show no curve, interaction or link pattern beyond what chance gives.",
         statistic=statistic,
         pvalue=pvalue,
-        effect=effect,
+        effect=explained_share(workspace, directed),
         method=_method(workspace, directed, learned),
         details={
             "directed_pvalue": directed.pvalue,
@@ -68,6 +68,12 @@ def deviance_line(workspace: Workspace) -> float:
     return BINARY_LINE if workspace.response.is_binary else LINE
 
 
+def explained_share(workspace: Workspace, found: Search) -> float:
+    """The share of the residual variance along the best direction, without a refit."""
+    squared = found.hits[0].z ** 2 if found.hits else 0.0
+    return max(squared - 1, 0.0) / (squared + workspace.baseline.df_residual)
+
+
 def describe_share(share: float, line: float, what: str) -> str:
     return (
         f"{what} {percent(share)} of the deviance that the model leaves unexplained. "
@@ -77,8 +83,8 @@ def describe_share(share: float, line: float, what: str) -> str:
 
 def exploratory(share: float, further: bool = False) -> str:
     return (
-        f"In a refit this removed {'a further ' if further else ''}{percent(share)} of the "
-        "residual deviance (exploratory: found on the same data)."
+        f"In a refit this removed {when(further, 'a further ')}{percent(share)} of the residual "
+        "deviance (exploratory)."
     )
 
 
@@ -90,41 +96,36 @@ def _fault(
     if not steps:
         return _unnamed_fault(workspace, outcome, directed, learned)
     totals = [deviance_share(start, repaired) for _, repaired in steps]
-    suggestions = tuple(
-        Suggestion(
-            f"{fix.action}. {exploratory(max(total - before, 0.0), further=k > 0)}",
-            fix.names,
-            fix.term,
-        )
-        for k, ((fix, _), before, total) in enumerate(
-            zip(steps, [0.0, *totals], totals, strict=False)
-        )
-    )
-    faults = [_describe(fix, workspace) for fix, _ in steps]
+    gains = np.diff(totals, prepend=0.0).clip(0)
+    # After the first change, only those that matter in their own right are worth a mention.
+    count = 1 + int(np.cumprod(gains[1:] >= line).sum())
+    fixes, models = [fix for fix, _ in steps[:count]], [start, *(model for _, model in steps)]
+    missing = [_describe(fix) for fix in fixes]
+    headline = f"it misses {missing[0]}"
+    if fixes[0].link is not None:
+        headline = f"the {fixes[0].link} link fits better than the {workspace.response.link} link"
+    charts = [_chart(models[k], fix, models[k + 1]) for k, fix in enumerate(fixes)]
     return replace(
         outcome,
-        brief=faults[0][0].upper() + faults[0][1:],
-        headline=faults[0],
+        brief=capitalised(headline.removeprefix("it ")),
+        headline=headline,
         summary=sentences(
-            f"The residuals show that {faults[0]}.",
-            f"Once that is fixed, they also suggest that {listing(faults[1:])}." * (len(steps) > 1),
+            capitalised(headline.replace("it misses", "the model misses", 1)) + ".",
+            when(count > 1, f"After that, it still lacks {listing(missing[1:])}."),
         ),
-        advice=sentences(
-            f"{steps[0][0].action}, refit, and run the report again.",
-            "Until then, coefficients and predictions may be biased." * (totals[-1] >= line),
-        ),
+        consequence="Its coefficients and predictions are biased as a result.",
+        advice=f"{fixes[0].action}, refit, and run the report again.",
         effect=totals[-1],
         severity=totals[-1] / line,
         effect_text=describe_share(totals[-1], line, "What is missing accounts for"),
-        details={**outcome.details, "variables": steps[0][0].names, "term": steps[0][0].term},
-        charts=(
-            *(_chart(start, fix, repaired) for fix, repaired in steps[:1]),
-            *(_chart(steps[k][1], *steps[k + 1]) for k in range(len(steps) - 1)),
-            *outcome.charts[: steps[0][0].kind != "link"],
+        details={**outcome.details, "variables": fixes[0].names, "term": fixes[0].term},
+        charts=(*charts, *outcome.charts[: int(bool(fixes[0].variables))]),
+        suggestions=tuple(
+            Suggestion(f"{fix.action}. {exploratory(gains[k], k > 0)}", fix.names, fix.term)
+            for k, fix in enumerate(fixes)
         ),
-        suggestions=suggestions,
         explains=KNOCK_ON,
-        repaired=steps[-1][1],
+        repaired=models[-1],
     )
 
 
@@ -151,17 +152,17 @@ def _unnamed_fault(
     )
 
 
-def _describe(fix: Fix, workspace: Workspace) -> str:
+def _describe(fix: Fix) -> str:
     match fix.kind:
         case "curve":
-            return f"the model misses a curve in the effect of {fix.names[0]}"
+            return f"a curve in the effect of {fix.names[0]}"
         case "interaction":
-            return f"the effect of {fix.names[0]} depends on {fix.names[1]}"
+            return f"an interaction between {listing(fix.names)}"
         case "link":
-            return f"the {fix.link} link fits better than the {workspace.response.link} link"
+            return f"the {fix.link} link"
         case "offset":
-            return "the mean does not move one for one with the offset"
-    return "the model needs an intercept"
+            return "an effect of the offset beyond one for one"
+    return "an intercept"
 
 
 def _chart(before: Workspace, fix: Fix, after: Workspace) -> Chart:
@@ -186,10 +187,8 @@ def _method(workspace: Workspace, directed: Search, learned: CrossFit | None) ->
         f"The model is taken to be sparse: {len(workspace.baseline.columns):,} of "
         f"{workspace.n_columns:,} columns were selected and refitted without a penalty."
         if workspace.sparse
-        else "The model was refitted without a penalty." * (not workspace.is_fitted_by_ml),
+        else when(not workspace.is_fitted_by_ml, "The model was refitted without a penalty."),
     )
 
 
-CHECK = Check(
-    "mean", "Shape of the mean", "Is a curve, an interaction or the link wrong?", "model", run
-)
+CHECK = Check("mean", "Shape of the mean", "Does the model have the right shape?", "model", run)

@@ -119,10 +119,9 @@ def _curves(workspace: Workspace, raw: Variable, form: Variable) -> Iterator[Fix
     square, cube = f"I({form.code}**2)", f"I({form.code}**3)"
     # Centring keeps powers of a year or a price well conditioned, and spans the same curves.
     has_slope = any(term.name in (form.code, form.name) for term in workspace.model.terms)
-    centred = values - values.mean() * (has_slope and workspace.model.has_intercept)
+    centred = values - values.mean() if has_slope and workspace.model.has_intercept else values
     yield curve(f"Add the square of {shown}", square, centred**2)
     if distinct > 3:
-        yield curve(f"Add the cube of {shown}", cube, values**3)
         yield curve(
             f"Add the square and cube of {shown}", f"{square} + {cube}", centred**2, centred**3
         )
@@ -134,10 +133,8 @@ def _curves(workspace: Workspace, raw: Variable, form: Variable) -> Iterator[Fix
         yield curve(f"Add log(1 + {raw.name})", f"np.log1p({raw.code})", np.log1p(raw.values))
     # A spline spans the variable's present terms, which would be aliased if they stayed.
     own = [term for term in workspace.model.terms if term.variables == (raw.name,)]
-    is_formula = workspace.model.origin.formula is not None
-    removed = "".join(
-        f" - {term.name if is_formula else raw.code}" for term in own[: None if is_formula else 1]
-    )
+    written = [term.name for term in own] if workspace.model.origin.formula else [raw.code]
+    removed = "".join(f" - {name}" for name in written)
     for df in (5, 10):
         if distinct > 2 * df and workspace.baseline.df_residual > 6 * df:
             action = f"Model {raw.name} with a spline ({df} degrees of freedom)"

@@ -22,6 +22,7 @@ class Outcome:
     brief: str
     summary: str
     status: Status | None = None  # None: the adjusted p-value and `severity` decide
+    consequence: str = ""  # what the fault does to the user; left out when it is minor
     advice: str = ""
     statistic: float | None = None
     pvalue: float | None = None

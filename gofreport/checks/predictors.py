@@ -5,7 +5,7 @@ import numpy as np
 from gofreport.checks.charts.coefficients import coefficient_chart
 from gofreport.checks.outcome import Check, NotApplicable, Outcome
 from gofreport.checks.results import Status
-from gofreport.checks.words import agree, counted, listing, number, percent, sentences
+from gofreport.checks.words import agree, listing, number, percent, sentences, when
 from gofreport.checks.workspace import Workspace
 from gofreport.stats.band import Band
 
@@ -15,29 +15,30 @@ def run(workspace: Workspace) -> Outcome:
     found, tested = band.detected(alpha), np.flatnonzero(np.isfinite(band.standard_errors))
     detected, half_widths = [names[j] for j in found], band.half_widths(alpha)
     untested = [names[j] for j in np.flatnonzero(np.isinf(band.standard_errors))]
-    summary = (
-        f"{listing(detected)} {agree(len(found), 'has', 'have')} a clear effect, allowing for all "
-        f"{counted(len(tested), 'predictor')} having been tried."
-        if detected
-        else f"No single predictor stands out, allowing for all {len(tested):,} having been tried."
-    )
+    corrected = when(len(tested) > 1, f", even after correcting for {len(tested):,} tests")
+    summary = f"{listing(detected)} {agree(len(found), 'has', 'have')} a clear effect{corrected}."
+    if not detected:
+        summary = "No single predictor has a clear effect."
     best = band.ranking()[0]
+    low, high = (number(band.estimates[best] + sign * half_widths[best]) for sign in (-1, 1))
     shown = tested if len(tested) <= 1000 else band.ranking()[:1000]
     return Outcome(
-        f"{len(found):,} of {len(tested):,} detected",
+        f"Clear effects: {listing(detected, 3)}" if detected else "None stands out on its own",
         sentences(
             summary,
-            "The others may still matter: weak or correlated effects are easy to miss."
-            * (len(found) < len(tested)),
-            f"There is no result for {listing(untested)}: the data does not determine a finite "
-            "estimate." * bool(untested),
+            when(
+                len(found) < len(tested),
+                f"{'Others' if detected else 'Some'} may still matter: weak or correlated effects "
+                "are easy to miss.",
+            ),
+            when(untested, f"The data gives no finite estimate for {listing(untested)}."),
         ),
         Status.INFO,
         statistic=abs(band.estimates[best] / band.standard_errors[best]),
         pvalue=band.adjusted_pvalues[best],
         effect=band.estimates[best],
-        effect_text=f"The clearest effect is that of {names[best]}: {number(band.estimates[best])} "
-        f"for each unit, give or take {number(half_widths[best], 2)}" + _scale_note(workspace),
+        effect_text=f"The strongest evidence is for {names[best]}: {number(band.estimates[best])} "
+        f"per unit (interval {low} to {high}){_scale_note(workspace)}.",
         method=sentences(
             band_method(workspace),
             f"All intervals hold together with {percent(1 - alpha)} confidence (Šidák).",
@@ -63,8 +64,9 @@ def usable_band(workspace: Workspace) -> Band:
 def band_method(workspace: Workspace) -> str:
     if workspace.sparse:
         return (
-            "Each coefficient comes from a small unpenalised fit with the selected columns and its "
-            "own closest neighbours (double selection). This assumes that few coefficients are non-zero."
+            "Debiased estimates from an unpenalised refit of the selected columns. A selected "
+            "column must also matter beside those that would replace it. This assumes that few "
+            "coefficients are non-zero."
         )
     errors = workspace.errors
     kind = {"model": "ordinary", "quasi": "quasi-likelihood"}.get(
@@ -73,15 +75,17 @@ def band_method(workspace: Workspace) -> str:
     return sentences(
         f"Wald tests with {kind} standard errors"
         + ("." if workspace.is_fitted_by_ml else ", from a refit without a penalty."),
-        "Events are scarce for this many columns, so the fit uses Firth's bias correction."
-        * workspace.baseline.bias_reduced,
+        when(
+            workspace.baseline.bias_reduced,
+            "Events are scarce for this many columns, so the fit uses Firth's bias correction.",
+        ),
     )
 
 
 def _scale_note(workspace: Workspace) -> str:
     link = workspace.response.link
     scale = "log-odds" if link.name == "logit" else str(link)
-    return "." if link.name == "identity" else f", on the {scale} scale."
+    return when(link.name != "identity", f", on the {scale} scale")
 
 
 CHECK = Check("predictors", "Predictors", "Which single predictors matter?", "info", run)

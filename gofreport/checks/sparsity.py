@@ -15,13 +15,18 @@ def run(workspace: Workspace) -> Outcome:
     if claim is not None:
         pvalue = band.sparsity_pvalue(claim)
         stance = "contradicts" if pvalue <= alpha else "is compatible with"
-        verdict = f"The data {stance} the claim that at most {claim:,} {agree(claim, 'coefficient is', 'coefficients are')} non-zero."
+        verdict = (
+            f"The data {stance} the claim that at most {claim:,} "
+            f"{agree(claim, 'coefficient is', 'coefficients are')} non-zero."
+        )
     summary = (
         f"With {percent(1 - alpha)} confidence, at least {bound:,} of the {workspace.n_columns:,} "
-        f"coefficients {agree(bound, 'is', 'are')} not zero. There may be more."
-        if bound
-        else "No coefficient can be shown to differ from zero."
+        f"coefficients {agree(bound, 'is', 'are')} non-zero. There may be more."
     )
+    if bound == workspace.n_columns:
+        summary = f"With {percent(1 - alpha)} confidence, no coefficient is zero."
+    elif not bound:
+        summary = "No coefficient can be shown to differ from zero."
     return Outcome(
         f"At least {bound:,} non-zero" if bound else "None shown to be non-zero",
         sentences(verdict, summary),
@@ -39,4 +44,4 @@ def run(workspace: Workspace) -> Outcome:
     )
 
 
-CHECK = Check("sparsity", "Sparsity", "How many coefficients are not zero?", "info", run)
+CHECK = Check("sparsity", "Sparsity", "How many coefficients are non-zero?", "info", run)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gofreport.checks.charts.coefficients import coefficient_chart, path_chart
 from gofreport.checks.charts.shapes import null_chart
-from gofreport.checks.outcome import Check, Outcome
+from gofreport.checks.outcome import Check, NotApplicable, Outcome
 from gofreport.checks.predictors import band_method, usable_band
 from gofreport.checks.results import Status
 from gofreport.checks.words import agree, listing, number, sentences
@@ -14,7 +14,7 @@ from gofreport.runtime.arrays import Array
 from gofreport.solvers.lasso import LassoPath, lasso_path
 from gofreport.solvers.linalg import triangular_factor
 from gofreport.stats.montecarlo import critical_value
-from gofreport.stats.threshold import global_threshold
+from gofreport.stats.threshold import GlobalThreshold, global_threshold
 
 _PATH_POINTS = 24
 
@@ -56,20 +56,8 @@ def _any_above(workspace: Workspace, threshold: float) -> Outcome:
 
 
 def _any_signal(workspace: Workspace) -> Outcome:
-    options, errors = workspace.options, workspace.errors
-    test = workspace.remember(
-        "global threshold",
-        lambda: global_threshold(
-            workspace.X,
-            workspace.response,
-            intercept=workspace.model.has_intercept,
-            seeds=workspace.seeds.child("threshold"),
-            n_resamples=options.n_resamples // 2,
-            robust=errors.kind == "robust",
-            clusters=errors.clusters,
-            n_jobs=options.n_jobs,
-        ),
-    )
+    options = workspace.options
+    test = workspace.remember("global threshold", lambda: _global_test(workspace))
     noise = min(
         critical_value(test.null_entry_penalties, options.alpha), test.null_entry_penalties.max()
     )
@@ -86,8 +74,8 @@ def _any_signal(workspace: Workspace) -> Outcome:
     if test.pvalue <= options.alpha:
         brief = "The predictors carry real signal"
         summary = "Taken together, the predictors carry real signal. " + (
-            f"A lasso set just strict enough to exclude pure noise keeps {listing(survivors)}. A "
-            "column can survive by standing in for a correlated one."
+            "A lasso with just enough penalty to exclude pure noise keeps "
+            f"{listing(survivors)}. A column can survive by standing in for a correlated one."
             if survivors
             else "It is spread over many of them: none clears the noise threshold alone."
         )
@@ -100,10 +88,11 @@ def _any_signal(workspace: Workspace) -> Outcome:
         pvalue=test.pvalue,
         pvalue_is_bound=test.pvalue <= 1 / (draws + 1),
         effect=test.entry_penalty / noise,
-        effect_text=f"The strongest signal is {number(test.entry_penalty / noise, 2)} times the noise threshold.",
-        method="A composite thresholding test that every coefficient is zero (Sardy, Giacobino and "
-        f"Diaz-Rodriguez), against {draws:,} draws of noise. The threshold is the lasso penalty that "
-        "sets every coefficient to zero on noise, at the report's level.",
+        effect_text=f"The strongest signal is {number(test.entry_penalty / noise, 2)} times the "
+        "noise threshold.",
+        method="A composite thresholding test that every coefficient is zero (Sardy, Giacobino "
+        f"and Diaz-Rodriguez), against {draws:,} draws of noise. The threshold is the lasso "
+        "penalty that sets every coefficient to zero on noise, at the report's level.",
         details={"threshold": 0.0, "noise_threshold": noise, "detected": survivors},
         charts=(
             path_chart(path, workspace.model.names, order, noise),
@@ -112,8 +101,29 @@ def _any_signal(workspace: Workspace) -> Outcome:
     )
 
 
+def _global_test(workspace: Workspace) -> GlobalThreshold:
+    options, errors = workspace.options, workspace.errors
+    if not workspace.X.any():
+        raise NotApplicable("No predictor varies.")
+    try:
+        return global_threshold(
+            workspace.X,
+            workspace.response,
+            intercept=workspace.model.has_intercept,
+            seeds=workspace.seeds.child("threshold"),
+            n_resamples=options.n_resamples // 2,
+            robust=errors.kind == "robust",
+            clusters=errors.clusters,
+            n_jobs=options.n_jobs,
+        )
+    except ValueError as reason:
+        if workspace.model.has_intercept:
+            raise
+        raise NotApplicable(str(reason)) from None
+
+
 def _path(workspace: Workspace, entry: float, noise: float) -> LassoPath:
-    """From just above the first entry down to half the threshold, with the threshold on the grid."""
+    """From just above the first entry down to half the threshold, which is on the grid."""
     top, bottom = 1.1 * max(entry, noise), 0.5 * min(max(entry, 0.1 * noise), noise)
     penalties = np.unique(np.append(np.geomspace(top, bottom, _PATH_POINTS), noise))[::-1]
     if workspace.n_rows > SAMPLE_ROWS and not workspace.sparse:
@@ -132,4 +142,6 @@ def _condensed(workspace: Workspace) -> tuple[Array, Response]:
     return factor, Response.checked(factor[:, refit.columns] @ refit.fit.coef, len(factor))
 
 
-CHECK = Check("threshold", "Signal", "Does any signal clear the noise threshold?", "info", run)
+CHECK = Check(
+    "threshold", "Overall signal", "Does any signal clear the noise threshold?", "info", run
+)

@@ -9,13 +9,12 @@ from gofreport.checks.mean_search import FITTED, LEADING, OFFSET
 from gofreport.checks.outcome import Check, NotApplicable, Outcome
 from gofreport.checks.repairs import sampled, with_response
 from gofreport.checks.results import Suggestion
-from gofreport.checks.words import counted, number, percent, sentences
+from gofreport.checks.words import counted, number, percent, when
 from gofreport.checks.workspace import Workspace
 from gofreport.model.families import GAMMA
 from gofreport.model.links import Link
 from gofreport.model.record import Errors
 from gofreport.model.terms import Variable
-from gofreport.runtime.arrays import Array
 from gofreport.stats.band import coefficient_covariance
 from gofreport.stats.probes import Probe, Search, search, uniform_scores
 from gofreport.stats.spread import breusch_pagan, held_out_predictor, spread_residuals
@@ -39,6 +38,8 @@ def run(workspace: Workspace) -> Outcome:
     probe = found.hits[0].probe
     ratio, shape = _spread_ratio(workspace, probe)
     name = _SPOKEN.get(probe.names[0], probe.names[0])
+    if probe.names[0] == WEIGHT and workspace.model.origin.weight_kind == "trials":
+        name = "the number of trials"
     expected = (
         "stays even" if workspace.response.family.name == "gaussian" else "follows the family"
     )
@@ -114,6 +115,10 @@ def _spread_ratio(workspace: Workspace, probe: Probe) -> tuple[float, str]:
     return _root_ratio(max(first, second), min(first, second)), shape
 
 
+def _widest_ratio(workspace: Workspace, found: Search) -> float:
+    return _spread_ratio(workspace, found.hits[0].probe)[0] if found.hits else 1.0
+
+
 def _root_ratio(larger: float, smaller: float) -> float:
     return float(np.sqrt(larger / max(smaller, 1e-12 * larger))) if larger else 1.0
 
@@ -135,58 +140,61 @@ def _allowance(workspace: Workspace) -> str:
 
 
 def _fault(workspace: Workspace, outcome: Outcome, probe: Probe, pattern: str) -> Outcome:
-    gaussian = workspace.response.family.name == "gaussian"
-    beyond = (
-        "" if gaussian else f", relative to what the {workspace.response.family} family expects"
-    )
+    family = workspace.response.family
+    beyond = when(family.name != "gaussian", f", relative to what the {family} family expects")
     names = tuple(name for name in probe.names if name in workspace.variables)
-    suggestions = [
-        robust_errors_suggestion(workspace, "variance", names),
-        _gamma_suggestion(workspace),
-    ]
+    robust = robust_errors_suggestion(
+        workspace, "variance", "Use", names, only_if_useful=outcome.severity < 1
+    )
+    gamma = _gamma_suggestion(workspace, "Or use" if robust else "Use")
     return replace(
         outcome,
         brief=f"Spread {pattern}",
         headline=f"the spread of the residuals {pattern}",
-        summary=f"The spread of the residuals {pattern}{beyond}. This does not bias the "
-        "coefficients, but ordinary standard errors and prediction intervals are off.",
-        advice=sentences(
-            "Use robust (HC3) standard errors.",
-            "For prediction intervals, model the spread too: with weights, a transformed response "
-            "or another family.",
-        ),
-        effect_text=f"The residual standard deviation is {number(outcome.effect or 1, 2)} times as "
+        summary=f"The spread of the residuals {pattern}{beyond}.",
+        consequence="This does not bias the coefficients, but ordinary standard errors and "
+        "prediction intervals are off.",
+        advice="Use robust (HC3) standard errors. For prediction intervals, model the spread too: "
+        "with weights, a transformed response or another family.",
+        effect_text=f"The residual standard deviation is {number(outcome.effect or 1)} times as "
         f"large at its widest as at its narrowest. Under {LINE:g} times counts as minor.",
-        suggestions=tuple(filter(None, suggestions)),
+        suggestions=tuple(filter(None, (robust, gamma))),
         explains=("distribution", "outliers"),
     )
 
 
 def robust_errors_suggestion(
-    workspace: Workspace, check: str, variables: tuple[str, ...] = ()
+    workspace: Workspace,
+    check: str,
+    opening: str,
+    variables: tuple[str, ...] = (),
+    *,
+    only_if_useful: bool = False,
 ) -> Suggestion | None:
     """Sandwich standard errors, with how far they move."""
     baseline = workspace.baseline
-    if workspace.sparse or not len(baseline.columns):
+    if not len(baseline.columns):
         return None
     plain, robust = (
         np.diag(coefficient_covariance(baseline, Errors(kind))[0]) for kind in ("model", "robust")
     )
-    ratios: Array = np.sqrt(robust / plain)
+    ratios = np.sqrt(robust / plain)
     j = int(np.argmax(np.abs(np.log(np.maximum(ratios, 1e-12)))))
+    if only_if_useful and abs(ratios[j] - 1) < 0.1:
+        return None
     change = f"{number(ratios[j], 2)} times as large"
     if ratios[j] < 1.5:
         change = f"{percent(abs(ratios[j] - 1))} {'larger' if ratios[j] > 1 else 'smaller'}"
-    how = ' (cov_type="HC3")' * (workspace.model.origin.library == "statsmodels")
+    how = workspace.hint('cov_type="HC3"')
     return Suggestion(
-        f"Use robust standard errors{how}. In a refit they made the standard error of "
+        f"{opening} robust standard errors{how}. In a refit they made the standard error of "
         f"{workspace.model.names[baseline.columns[j]]} {change} (exploratory).",
         variables,
         check=check,
     )
 
 
-def _gamma_suggestion(workspace: Workspace) -> Suggestion | None:
+def _gamma_suggestion(workspace: Workspace, opening: str) -> Suggestion | None:
     """Only if a refit shows that the Gamma family evens the spread out."""
     if workspace.response.family.name != "gaussian" or workspace.response.y.min() <= 0:
         return None
@@ -201,15 +209,15 @@ def _gamma_suggestion(workspace: Workspace) -> Suggestion | None:
         return None
     _, link, repaired = min(refits, key=lambda refit: refit[0])
     found = _search(repaired)
-    ratio = _spread_ratio(repaired, found.hits[0].probe)[0] if found.hits else 1.0
-    before = _spread_ratio(start, _search(start).hits[0].probe)[0]
+    ratio = _widest_ratio(repaired, found)
+    before = _widest_ratio(start, _search(start))
     if np.log(ratio) > 0.6 * np.log(before) or (found.pvalue < 0.01 and ratio > 2):
         return None
     return Suggestion(
-        f"Or use a Gamma GLM with the {link} link, whose spread grows with the mean. In a refit "
+        f"{opening} a Gamma GLM with the {link} link, whose spread grows with the mean. In a refit "
         f"the ratio of spreads fell from {number(before, 2)} to {number(ratio, 2)} (exploratory).",
         check="variance",
     )
 
 
-CHECK = Check("variance", "Even spread", "Does the spread change unexpectedly?", "model", run)
+CHECK = Check("variance", "Variance", "Is the spread as even as the model assumes?", "model", run)

@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 
 from gofreport.checks.outcome import Outcome
-from gofreport.checks.registry import CHECKS
 from gofreport.checks.results import Status
-from gofreport.checks.words import agree, counted, listing
+from gofreport.checks.words import agree, counted, listing, when
 from gofreport.checks.workspace import Workspace
 
 FEW_ROWS = 50
@@ -17,26 +16,31 @@ def verdict(status: Status, roots: Mapping[str, Outcome]) -> str:
     others = len(worst) - 1
     match status:
         case Status.FAIL:
-            more = f"; {counted(others, 'other problem')} {agree(others, 'needs', 'need')} attention too"
-            return f"The model needs work: {roots[worst[0]].headline}{more * bool(others)}."
+            more = agree(
+                others, ", and there is one other problem", f", among {others + 1} problems"
+            )
+            return f"The model needs work: {roots[worst[0]].headline}{when(others, more)}."
         case Status.MINOR:
-            return f"The model is usable: {roots[worst[0]].headline}, but the effect is small."
+            return f"The model is usable, with a small flaw: {roots[worst[0]].headline}."
         case Status.ERROR:
-            labels = listing(CHECKS[key].label.lower() for key in worst)
-            return f"The report is incomplete: the check of {labels} broke."
+            return f"The report is incomplete: {counted(len(worst), 'check')} broke."
         case Status.PASS:
-            return "No evidence of a problem with this model was found."
+            return "The checks found no evidence of a problem with this model."
     return "No test of the model's fit was run, so there is no verdict on it."
 
 
 def model_line(workspace: Workspace) -> str:
     model, response = workspace.model, workspace.response
     origin = model.origin
-    form = f"{response.family}, {response.link} link"
+    family = str(response.family)
+    form = [when(family.lower() not in origin.estimator.lower(), family), f"{response.link} link"]
+    is_plain = response.is_linear and origin.estimator != "GLM"
+    one_each = workspace.n_columns == len(model.variables)
     parts = [
-        f"{origin.estimator} of {model.response_name} ({form})",
+        f"{origin.estimator} model of {model.response_name}"
+        + when(not is_plain, f" ({', '.join(filter(None, form))})"),
         counted(workspace.n_rows, "row"),
-        counted(workspace.n_columns, "predictor"),
+        counted(workspace.n_columns, "predictor" if one_each else "column"),
     ]
     if model.coef is not None and origin.penalty == "sparse":
         parts[-1] += f" ({int((model.coef != 0).sum()):,} non-zero)"

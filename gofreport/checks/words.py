@@ -5,7 +5,7 @@ from math import floor, log10
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:
-    """ "a", "a and b", "a, b and c", or "a, b, c and 7 more"."""
+    """As in "a, b and c", or "a, b, c and 7 more"."""
     words = [str(item) for item in items]
     if len(words) > most + 1:
         words[most:] = [f"{len(words) - most:,} more"]
@@ -35,3 +35,11 @@ def percent(share: float) -> str:
 
 def sentences(*parts: str) -> str:
     return " ".join(part for part in parts if part)
+
+
+def when(condition: object, text: str) -> str:
+    return text if condition else ""
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]

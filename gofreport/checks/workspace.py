@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from zlib import crc32
 
 import numpy as np
+import pandas as pd
 
 from gofreport.checks.options import Options
 from gofreport.checks.outcome import NotApplicable
@@ -182,6 +183,10 @@ class Workspace:
         seeds = self.seeds.child("bootstrap")
         return Bootstrap(self.baseline, self.distribution, seeds, most, self.options.n_jobs)
 
+    def hint(self, statsmodels_code: str) -> str:
+        """How to do something in statsmodels, in brackets, for a model that came from there."""
+        return f" ({statsmodels_code})" if self.model.origin.library == "statsmodels" else ""
+
     @property
     def allowance(self) -> str:
         """What the user's standard errors already allow for, as a sentence; or nothing."""
@@ -260,5 +265,7 @@ class Workspace:
         return self.as_variable("", values).values[other.order]
 
     def row_labels(self, rows: Array) -> list[object]:
-        labels = self.model.rows.labels[self.order[rows]].tolist()
-        return [label if isinstance(label, int | str) else str(label) for label in labels]
+        labels = self.model.rows.labels[self.order[rows]]
+        if isinstance(labels, pd.DatetimeIndex):
+            labels = labels.astype(str)  # drops a time of midnight
+        return [label if isinstance(label, int | str) else str(label) for label in labels.tolist()]

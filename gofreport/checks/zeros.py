@@ -20,6 +20,7 @@ from gofreport.stats.count_models import (
 )
 
 LINE = 0.02  # share of all rows
+_EVERYTHING = ("dispersion", "variance", "distribution", "outliers")
 
 
 def run(workspace: Workspace) -> Outcome:
@@ -37,14 +38,14 @@ def run(workspace: Workspace) -> Outcome:
     tally = f"The data has {counted(observed, 'zero')} where the model expects {about}"
     charts = (rootogram(workspace),) if workspace.distribution.is_count else ()
     outcome = Outcome(
-        brief="As many zeros as expected",
+        brief="No sign of too many or too few zeros",
         summary=f"{tally}, which is within the range of chance.",
         statistic=test.statistic,
         pvalue=guarded_pvalue(workspace, test),
         pvalue_is_bound=test.at_floor,
         effect=gap,
         severity=abs(gap) / LINE,
-        method=f"The number of zeros less the number expected, compared on both sides with "
+        method="The number of zeros less the number expected, compared on both sides with "
         f"{simulations(test)}.",
         details={"observed": observed, "expected": expected},
         charts=(*charts, null_chart(test, "Excess zeros (z-score)")),
@@ -94,9 +95,6 @@ def _fault(workspace: Workspace, outcome: Outcome, tally: str, gap: float) -> Ou
     return _with_zero_inflation(sampled(workspace), outcome)
 
 
-_EVERYTHING = ("dispersion", "variance", "distribution", "outliers")
-
-
 def _with_zero_inflation(workspace: Workspace, outcome: Outcome) -> Outcome:
     """Overdispersion brings extra zeros too, so zeros lead only if they explain the data better."""
     distribution, y, mu = workspace.distribution, workspace.response.y, workspace.baseline.mu
@@ -122,4 +120,4 @@ def _with_zero_inflation(workspace: Workspace, outcome: Outcome) -> Outcome:
     return replace(outcome, suggestions=(suggestion,), explains=explains)
 
 
-CHECK = Check("zeros", "Zeros", "Are there too many or too few zeros?", "model", run)
+CHECK = Check("zeros", "Zeros", "Are there as many zeros as the model expects?", "model", run)

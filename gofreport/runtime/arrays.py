@@ -55,7 +55,7 @@ def require_finite(values: Array, argument: str, names: Sequence[str] | None = N
     first = np.unravel_index(np.argmin(finite), finite.shape)
     place = f"row {first[0]}"
     if values.ndim == 2:
-        place += f", column {names[first[1]]!r}" if names else f", column {first[1]}"
+        place += f", column {names[int(first[1])]!r}" if names else f", column {first[1]}"
     kind = "missing (NaN)" if np.isnan(values[first]) else "infinite"
     raise ValueError(
         f"`{argument}` has {kind} values, the first at {place}. "

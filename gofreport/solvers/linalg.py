@@ -42,7 +42,7 @@ def triangular_factor(X: Array, root_weight: Array, intercept: bool) -> Array:
     factor = np.zeros((width, width))
     for rows in parts:
         design = weighted_design(X[rows], root_weight[rows], intercept)
-        factor = np.linalg.qr(np.vstack([factor, design]), mode="r")
+        factor = linalg.qr(np.vstack([factor, design]), mode="r", check_finite=False)[0][:width]
     return factor
 
 

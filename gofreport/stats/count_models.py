@@ -49,7 +49,7 @@ def _best_alpha(baseline: Baseline, start: NegativeBinomial) -> Response:
 
     def loss(log_alpha: float) -> float:
         family = replace(start, alpha=float(np.exp(log_alpha)))
-        adjustment = 0.5 * leverage @ np.log(family.variance(mu))
+        adjustment = 0.5 * float(leverage @ np.log(family.variance(mu)))
         return -log_likelihood(replace(distribution, family=family), y, mu) - adjustment
 
     best = optimize.minimize_scalar(loss, bounds=(-14, 10), options={"xatol": 1e-3})

@@ -112,4 +112,4 @@ def _one_half(problem: _Problem, task: tuple[Array, Array, int]) -> tuple[float,
             intercept=problem.intercept,
         )[:, 0]
     explained = max(float(direction @ held_out.values), 0.0) ** 2
-    return held_out.test(direction)[0], explained / max(held_out.values @ held_out.values, 1e-300)
+    return held_out.test(direction)[0], explained / (float(np.sum(held_out.values**2)) or 1.0)

@@ -9,7 +9,8 @@ from gofreport.solvers.glm import fit_glm
 from gofreport.solvers.linalg import independent_columns, orthonormal_basis
 from gofreport.stats.band import separating_columns
 from gofreport.stats.baseline import Baseline, fit_baseline
-from gofreport.stats.double_selection import leftover_columns, noise_scale
+from gofreport.stats.directions import orthogonal_directions
+from gofreport.stats.double_selection import noise_scale
 from gofreport.stats.multiplicity import sidak
 from gofreport.stats.scores import Residuals, cluster_sums
 
@@ -69,12 +70,17 @@ def sparse_group_test(
         sparse=True,
         columns=np.searchsorted(others, baseline.columns) if untouched else None,
     )
-    leftovers = leftover_columns(null, baseline.X[:, group], n_jobs)[0].T
-    lengths = np.linalg.norm(leftovers, axis=1)
-    usable = lengths > 1e-5 * np.linalg.norm(null.root_weight)
-    if not usable.any():
+    directions = orthogonal_directions(
+        baseline.X[:, group],
+        null.X,
+        null.root_weight,
+        null.columns,
+        intercept=null.intercept,
+        n_jobs=n_jobs,
+    ).T
+    directions = directions[directions.any(axis=1)]
+    if not len(directions):
         return np.nan, np.nan
-    directions = leftovers[usable] / lengths[usable, None]
     residuals = Residuals.of(null, errors.clusters)
     scores = directions @ residuals.values
     tests = [residuals.test(directions[j]) for j in np.argsort(-np.abs(scores))[:5]]

@@ -84,7 +84,7 @@ def search(
         n_finalists = int(np.clip(2e6 / len(rows), 4, 10))
     live = np.flatnonzero(~np.isnan(rough))
     tiers, members, counts = np.unique(
-        [probes[k].tier for k in live], return_inverse=True, return_counts=True
+        np.array([probes[k].tier for k in live.tolist()]), return_inverse=True, return_counts=True
     )
     weights = np.array([tier_weights[tier] for tier in tiers])
     multiplicity = (counts * weights.sum() / weights)[members]

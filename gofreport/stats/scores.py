@@ -86,6 +86,7 @@ class Residuals:
             return 0.0, 1.0
         score = float(direction @ self.values)
         left = self.values - score * direction
+        pvalue: Array | float
         if self.chances is None:
             scale = max(float(left @ left) / (self.df - 1), 1e-300)
             pvalue = t_pvalue(score / np.sqrt(scale), self.df - 1)
@@ -93,7 +94,7 @@ class Residuals:
             pvalue = _bernoulli_pvalue(score, direction, self.chances)
         if self.chances is None or self.clusters is not None:
             variance, df = self._sandwich(direction, left)
-            pvalue = max(pvalue, t_pvalue(score / np.sqrt(max(variance, 1e-300)), df))
+            pvalue = np.maximum(pvalue, t_pvalue(score / np.sqrt(max(variance, 1e-300)), df))
         return float(np.copysign(z_score(pvalue), score)), float(pvalue)
 
     def test_block(self, directions: Array) -> tuple[float, float]:

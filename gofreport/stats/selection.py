@@ -24,13 +24,18 @@ def effective_size(response: Response) -> float:
     return min(events, n_rows)
 
 
+def column_price(n_rows: int, n_columns: int) -> float:
+    """The scaled deviance that a column must remove to be selected."""
+    return float(np.log(n_rows) + np.log(n_columns))
+
+
 def select_columns(X: Array, response: Response, intercept: bool) -> Array:
     """Positions of the columns that an extended BIC (gamma 0.5) keeps."""
     n_rows, n_columns = X.shape
     best = np.zeros(0, dtype=int)
     if not n_columns:
         return best
-    price = np.log(n_rows) + np.log(n_columns)
+    price = column_price(n_rows, n_columns)
     largest = int(min(effective_size(response) / 2, MAX_SUPPORT))
     path = lasso_path(X, response, intercept=intercept, max_active=max(largest, 1))
     criteria = {(): _criterion(X[:, :0], response, intercept, price)}

@@ -1,0 +1,223 @@
+"""False alarm rates of the whole report and of each check, on a grid of correct models.
+
+Finished batches are saved, so an interrupted study picks up where it stopped.
+"""
+
+import argparse
+import hashlib
+import json
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import joblib
+import numpy as np
+from scipy import stats
+
+import gofreport
+from benchmarks.common import LEVEL, Rate, hardware_line, markdown_table
+from benchmarks.scenarios import Scenario, draw
+from gofreport.report.files import write_text
+from gofreport.runtime.seeds import Seeds
+
+BATCH = 50
+S = Scenario
+FAMILIES = (
+    "gaussian",
+    "logit",
+    "binomial",
+    "poisson",
+    "negative binomial",
+    "gamma",
+    "inverse gaussian",
+    "tweedie",
+)
+CORRECT = [
+    *(S(family, 30, 3) for family in FAMILIES),
+    *(S(family, 300, 6) for family in (*FAMILIES, "probit")),
+    *(S(family, 5000, 5) for family in ("gaussian", "logit", "poisson", "gamma")),
+    *(
+        S(family, 150, 6, design)
+        for family in ("gaussian", "logit", "poisson", "gamma")
+        for design in ("skewed", "binary", "correlated")
+    ),
+    S("logit", 1000, 4, twist="rare"),
+    S("logit", 300, 4, "skewed", "rare"),
+    S("poisson", 300, 4, twist="rare"),
+    S("poisson", 3000, 4, "skewed", "rare"),
+    *(S(family, 150, 4, twist="weights") for family in ("gaussian", "poisson", "gamma", "tweedie")),
+    *(S(family, 150, 4, twist="offset") for family in ("poisson", "negative binomial")),
+    *(S(family, 100, 5, twist="no signal") for family in ("gaussian", "logit", "poisson", "gamma")),
+    *(S(family, 80, 4, "trending", "time") for family in ("gaussian", "poisson")),
+    *(S(family, 160, 40, twist="dense") for family in FAMILIES),
+    S("logit", 400, 100, twist="dense"),
+    *(S(family, 160, 40, "skewed", "dense") for family in ("gaussian", "poisson")),
+    *(S(family, 150, 300) for family in FAMILIES),
+    *(
+        S(family, 150, 300, design)
+        for family in ("gaussian", "logit", "poisson")
+        for design in ("skewed", "binary", "correlated")
+    ),
+    S("gaussian", 50, 200),
+    S("gaussian", 100, 300, twist="no signal"),
+]
+WRONG_VARIANCE = [
+    *(
+        S("gaussian", n, 4, design, noise=noise)
+        for n, design in ((40, "normal"), (300, "normal"), (150, "skewed"))
+        for noise in ("uneven", "skewed", "heavy", "uneven skewed")
+    ),
+    S("gaussian", 2000, 4, noise="uneven skewed"),
+    S("gaussian", 160, 40, twist="dense", noise="uneven"),
+    S("gaussian", 150, 300, noise="uneven"),
+    S("gaussian", 150, 300, noise="skewed"),
+    *(S("poisson", n, 4, noise="overdispersed") for n in (40, 300)),
+    S("poisson", 150, 4, "skewed", noise="overdispersed"),
+    S("poisson", 150, 300, noise="overdispersed"),
+    S("binomial", 100, 4, noise="overdispersed"),
+    S("gamma", 300, 4, noise="uneven"),
+]
+TWELVE_SIGNALS = [
+    S("gaussian", 100, 500, design, "12 signals")
+    for design in ("correlated", "decay", "equicorrelated")
+]
+QUICK = [S("gaussian", 30, 3), S("logit", 300, 6), S("poisson", 150, 6, "skewed")]
+MODEL_CHECKS = (
+    "mean",
+    "variance",
+    "dispersion",
+    "zeros",
+    "distribution",
+    "calibration",
+    "outliers",
+    "independence",
+    "candidates",
+)
+
+
+def one_run(scenario: Scenario, number: int) -> dict[str, float]:
+    """Each true null's p-value. `report` is 0 when the report is not clean."""
+    data = draw(scenario, Seeds(0).generator(str(scenario), number))
+    if scenario.noise:
+        # With even spread, the shape of the errors alone must not set off `variance`.
+        keys = ["mean", "variance"] if scenario.noise in ("skewed", "heavy") else ["mean"]
+        report = gofreport.diagnose(data.model, checks=keys, n_jobs=1, progress=False)
+        return {finding.key: finding.pvalue for finding in report if finding.pvalue is not None}
+    nulls, sizes = np.flatnonzero(data.coef == 0), np.abs(data.coef[data.coef != 0])
+    keys = [*MODEL_CHECKS, "predictors", "groups", "beta_min"] + ["threshold"] * (not len(sizes))
+    report = gofreport.diagnose(
+        data.model,
+        checks=keys,
+        candidates=data.candidates,
+        groups={"null": nulls[: max(len(nulls) // 2, 2)].tolist()},
+        beta_min=sizes.min() if len(sizes) else None,
+        n_jobs=1,
+        progress=False,
+    )
+    pvalues = {finding.key: finding.pvalue for finding in report if finding.pvalue is not None}
+    pvalues["report"] = float(report.status in ("pass", "skipped"))
+    pvalues["error"] = float(all(finding.status != "error" for finding in report))
+    if "predictors" in pvalues:
+        named = [int(name.removeprefix("x")) for name in report["predictors"].details["detected"]]
+        pvalues["predictors"] = float(not np.isin(named, nulls).any())
+    return pvalues
+
+
+def run_batch(scenario: Scenario, start: int, folder: Path) -> list[dict[str, float]]:
+    path = folder / f"{scenario} {start}.json".replace(",", "").replace(" ", "_")
+    if not path.exists():
+        runs = [one_run(scenario, number) for number in range(start, start + BATCH)]
+        write_text(path, json.dumps(runs))
+    return json.loads(path.read_text())
+
+
+def study(
+    scenarios: Sequence[Scenario], runs: int, folder: Path, n_jobs: int
+) -> dict[Scenario, dict[str, Rate]]:
+    tasks = [(scenario, start) for start in range(0, runs, BATCH) for scenario in scenarios]
+    batches = joblib.Parallel(n_jobs)(joblib.delayed(run_batch)(*task, folder) for task in tasks)
+    pvalues: dict[Scenario, dict[str, list[float]]] = {scenario: {} for scenario in scenarios}
+    for (scenario, _), batch in zip(tasks, batches, strict=True):
+        for run in batch:
+            for key, pvalue in run.items():
+                pvalues[scenario].setdefault(key, []).append(pvalue)
+    return {
+        scenario: {key: Rate.of_rejections(values) for key, values in by_key.items()}
+        for scenario, by_key in pvalues.items()
+    }
+
+
+def render(rates: dict[Scenario, dict[str, Rate]], lead: str) -> str:
+    """One table. A rate whose whole 95% interval lies above the level is in bold."""
+    others = (*MODEL_CHECKS, "groups", "predictors", "beta_min", "threshold")
+    keys = [key for key in others if key != lead and any(key in row for row in rates.values())]
+
+    def cell(rate: Rate | None, show: Callable[[Rate], str]) -> str:
+        return "" if rate is None else f"**{show(rate)}**" if rate.exceeds() else show(rate)
+
+    rows = [
+        [
+            scenario,
+            cell(row.get(lead), Rate.with_interval),
+            *(cell(row.get(key), lambda rate: f"{rate.value:.3f}"[1:]) for key in keys),
+        ]
+        for scenario, row in rates.items()
+    ]
+    return markdown_table(["model", lead, *keys], rows)
+
+
+def failures(rates: dict[Scenario, dict[str, Rate]]) -> list[str]:
+    """Broken checks, and rates too high for chance even allowing for how many there are."""
+    cells = [(scenario, key, rate) for scenario, row in rates.items() for key, rate in row.items()]
+    return [
+        f"{scenario}: {key} {rate.hits} of {rate.runs}"
+        for scenario, key, rate in cells
+        if (key == "error" and rate.hits)
+        or stats.binom.sf(rate.hits - 1, rate.runs, LEVEL) < 0.05 / len(cells)
+    ]
+
+
+def source_digest() -> str:
+    """Saved batches are reused only while the code that made them is unchanged."""
+    package = Path(gofreport.__file__).parent
+    files = [path for path in sorted(package.rglob("*.py")) if "report" not in path.parent.name]
+    files += [Path(__file__).with_name("scenarios.py")]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:12]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=400, help="data sets for each model")
+    parser.add_argument("--quick", action="store_true", help="three models, 150 data sets each")
+    parser.add_argument("--only", nargs="+", help="models whose name holds one of these texts")
+    parser.add_argument("--folder", type=Path, help="where batches are saved")
+    parser.add_argument("--n-jobs", type=int, default=-1)
+    options = parser.parse_args()
+    folder = options.folder or Path("build", "calibration", source_digest())
+    folder.mkdir(parents=True, exist_ok=True)
+    parts = [
+        ("Correct models", CORRECT, "report"),
+        ("Twelve signals among 500 columns", TWELVE_SIGNALS, "report"),
+        ("The mean is right and the variance or shape is wrong", WRONG_VARIANCE, "mean"),
+    ]
+    runs = options.runs
+    if options.quick:
+        parts, runs = [("Correct models", QUICK, "report")], 150
+    everything: dict[Scenario, dict[str, Rate]] = {}
+    for title, scenarios, lead in parts:
+        chosen = [s for s in scenarios if any(text in str(s) for text in options.only or [""])]
+        if chosen:
+            rates = study(chosen, runs, folder, options.n_jobs)
+            everything |= rates
+            print(f"### {title}\n\n{render(rates, lead)}\n", flush=True)
+    if reports := [row["report"] for row in everything.values() if "report" in row]:
+        overall = Rate(sum(rate.hits for rate in reports), sum(rate.runs for rate in reports))
+        print(f"Reports that were not clean, of {overall.runs:,}: {overall.with_interval()}.")
+    print(f"{runs} data sets for each model. {hardware_line()}")
+    problems = failures(everything)
+    print("\n".join(f"TOO HIGH: {problem}" for problem in problems))
+    return bool(problems)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
