@@ -158,7 +158,8 @@ _DESIGNS = (
     _Design("Gaussian, 5 columns kept", n_kept=5),
     _Design("Cauchy errors, 5 kept", "cauchy", n_kept=5),
     _Design("Lognormal errors and columns", "lognormal"),
-    _Design("The same, `robust=True`", "lognormal", robust=True),
+    _Design("Spread grows with a column", "uneven"),
+    _Design("The same, `robust=True`", "uneven", robust=True),
     _Design("Logistic", "binomial"),
     _Design("Logistic, 5 kept", "binomial", n_kept=5),
     _Design("Poisson, 5 kept", "poisson", n_kept=5),
@@ -174,10 +175,11 @@ def _threshold_trial(design: _Design, rng: np.random.Generator) -> list[float]:
     X = np.exp(X) if design.errors == "lognormal" else X
     eta = 0.5 * X[:, : design.n_kept].sum(axis=1) + size * X[:, X.shape[1] - count :].sum(axis=1)
     family = design.errors if design.errors in ("binomial", "poisson", "gamma") else "gaussian"
+    y = _response(rng, eta, design.errors)
     test = partial(
         threshold_test,
         X,
-        _response(rng, eta, design.errors),
+        y * np.exp(X[:, 0] / 2) if design.errors == "uneven" else y,
         group=slice(design.n_kept, None),
         family=family,
         robust=design.robust,

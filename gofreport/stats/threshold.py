@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from gofreport.model.response import Response
 from gofreport.runtime.arguments import one_of, resample_count
@@ -14,6 +15,7 @@ from gofreport.stats.inputs import checked_inputs
 from gofreport.stats.montecarlo import monte_carlo_pvalue
 from gofreport.stats.threshold_hypothesis import linear_hypothesis
 from gofreport.stats.threshold_null import (
+    LIMIT_ROWS,
     ROBUST_SCHEMES,
     Scheme,
     cluster_norms,
@@ -24,6 +26,7 @@ from gofreport.stats.threshold_score import NullFit
 
 KINDS = ("composite", "lasso", "group", "sign")
 _COMPOSITE_QUANTILE = 0.95
+_NORMALITY_LEVEL = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +75,9 @@ def threshold_test(
     """Test `A b = c` by the smallest penalty on `A b - c` at which the estimate satisfies it.
 
     With `r` the residual of the fit under the null, that penalty is
-    ``||(A A')^-1 A X' r|| / ||r||_2``. The level is exact for Gaussian errors, also when p > n.
+    ``||(A A')^-1 A X' r|| / ||r||_2``. For Gaussian errors its null distribution is
+    simulated exactly, also when p > n. Residuals that do not look normal are resampled as well,
+    and the larger p-value is returned.
 
     Parameters
     ----------
@@ -94,7 +99,7 @@ def threshold_test(
         larger. "sign" is "lasso" on the signs of a median fit's residuals, for heavy tails.
     fit_intercept : bool
     robust : bool
-        Allow for errors that are skewed or whose variance changes from row to row.
+        Allow for errors whose variance changes from row to row.
     n_resamples : int
     random_state : int, Generator, RandomState or None
     n_jobs : int, optional
@@ -172,9 +177,20 @@ def _schemes(fit: NullFit, kind: str, robust: bool) -> list[Scheme]:
         schemes = ["permutation" if fit.is_exchangeable else "coin"]
     elif fit.response.is_linear and not robust:
         schemes = ["gaussian"]
+        # Skewed errors on skewed columns would otherwise be rejected more often than not.
+        if not _looks_normal(fit.residual):
+            schemes += ["permutation"] if fit.is_exchangeable else ["permutation", "bootstrap"]
     else:
         schemes = schemes_for(fit)
     return schemes + ROBUST_SCHEMES if robust else schemes
+
+
+def _looks_normal(residual: Array) -> bool:
+    """A screen that can only raise the p-value, and leaves the exact test alone if it passes."""
+    if len(residual) > LIMIT_ROWS:
+        return False  # resampling costs nothing in accuracy here
+    spread = np.ptp(residual)
+    return not spread or stats.shapiro(residual / spread).pvalue > _NORMALITY_LEVEL
 
 
 def _statistics(fit: NullFit, draws: list[Array], kind: str) -> tuple[float, Array]:

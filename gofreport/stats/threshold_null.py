@@ -115,7 +115,7 @@ def _batches(n_resamples: int, width: int) -> list[slice]:
 def _batch(fit: NullFit, scheme: Scheme, seeds: Seeds, batch: slice) -> Array:
     rng = seeds.generator(scheme, batch.start)
     errors = _errors(fit, scheme, rng, (batch.stop - batch.start, len(fit.mu)))
-    if scheme == "permutation":
+    if scheme == "permutation" and fit.is_exchangeable:  # a refit would change nothing
         return norms(fit.score(errors))
     residuals = fit.project(errors)
     say = fit.row_lengths if scheme in ROBUST_SCHEMES else fit.say

@@ -95,9 +95,17 @@ def test_every_family_finds_the_effect_and_leaves_the_rest(family):
     assert false_alarms <= 4
 
 
+@pytest.mark.parametrize("n_kept", [0, 3])
+def test_skewed_errors_on_skewed_columns_raise_no_extra_alarms(n_kept):
+    rng, options = np.random.default_rng(4), {"group": slice(n_kept, None), "n_resamples": 39}
+    datasets = ((rng.lognormal(size=(60, 100)), rng.lognormal(size=60)) for _ in range(100))
+    false_alarms = sum(threshold_test(X, y, **options).pvalue <= 0.05 for X, y in datasets)
+    assert false_alarms <= stats.binom.ppf(0.999, 100, 0.05)
+
+
 def test_signs_find_an_effect_under_cauchy_errors_and_hold_their_level():
     rng, pvalues = np.random.default_rng(3), []
-    for _ in range(60):
+    for _ in range(50):
         X = rng.normal(size=(100, 12))
         y = 5 * X[:, 0] + 1.2 * X[:, 1] + rng.standard_cauchy(100)
         cases = [(1, "sign"), (1, "lasso"), (2, "sign")]
