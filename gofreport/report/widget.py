@@ -28,14 +28,14 @@ _NO_DATA = (
 
 def build_widget(diagnosis: Diagnosis, explorer: "Explorer | None") -> ui.VBox:
     view = _View(diagnosis)
-    panes = {"Checks": view.browser}
+    panes = {"Summary": view.overview, "Checks": view.browser}
     if explorer is None:
-        top = [view.overview, _message(_NO_DATA)]
+        controls = _message(_NO_DATA)
     else:
-        top = [_sliders(view, explorer), view.overview]
+        controls = _sliders(view, explorer)
         panes |= {"Residuals": _residual_pane(explorer), "Group test": _group_pane(explorer)}
-    tabs = ui.Tab(list(panes.values()), titles=list(panes), layout={"margin": "16px 0 8px"})
-    return ui.VBox([*top, tabs, _save_row(view)], layout={"max_width": "940px"})
+    tabs = ui.Tab(list(panes.values()), titles=list(panes), layout={"margin": "12px 0 8px"})
+    return ui.VBox([view.verdict, controls, tabs, _save_row(view)], layout={"max_width": "940px"})
 
 
 class _View:
@@ -43,6 +43,7 @@ class _View:
 
     def __init__(self, diagnosis: Diagnosis) -> None:
         self.diagnosis = diagnosis
+        self.verdict = ui.HTML(layout={"margin": "0 2px 12px"})
         self.overview, self._section = ui.HTML(), ui.HTML()
         self._shown: Entry | None = None
         options = [(name_of(entry.finding), entry.finding.key) for entry in entries(diagnosis)]
@@ -53,7 +54,8 @@ class _View:
 
     def show(self, diagnosis: Diagnosis) -> None:
         self.diagnosis = diagnosis
-        self.overview.value = render("view.html", diagnosis=diagnosis)
+        self.verdict.value = render("view.html", verdict=diagnosis)
+        self.overview.value = render("view.html", overview=diagnosis)
         self._show_section()
 
     def _show_section(self) -> None:
@@ -66,8 +68,8 @@ class _View:
 def _sliders(view: _View, explorer: "Explorer") -> ui.VBox:
     look = {
         "continuous_update": False,
-        "style": {"description_width": "190px"},
-        "layout": {"width": "480px", "max_width": "100%"},
+        "style": {"description_width": "165px"},
+        "layout": {"width": "420px", "max_width": "100%"},
     }
     alpha = view.diagnosis.alpha
     levels = [(f"{level:g}", level) for level in sorted({*LEVELS, alpha})]
@@ -75,7 +77,7 @@ def _sliders(view: _View, explorer: "Explorer") -> ui.VBox:
     sparsity = ui.IntSlider(
         explorer.sparsity or 0,
         max=max(explorer.sparsity_range, explorer.sparsity or 0),
-        description="Sparsity: non-zero at most",
+        description="Sparsity (most non-zero)",
         **look,
     )
     largest = max(explorer.beta_min_range, explorer.beta_min or 0)
@@ -83,8 +85,8 @@ def _sliders(view: _View, explorer: "Explorer") -> ui.VBox:
         explorer.beta_min or 0,
         max=largest,
         step=float(f"{largest / BETA_MIN_STEPS:.1g}"),
-        readout_format=".3~g",
-        description="Beta-min: each at least",
+        readout_format=".3g",
+        description="Beta-min (smallest effect)",
         **look,
     )
     hypotheses = {"sparsity": sparsity, "beta_min": beta_min}
@@ -113,7 +115,7 @@ def _sliders(view: _View, explorer: "Explorer") -> ui.VBox:
     for key, answer in answers.items():
         answer.layout.flex = "1 1 300px"
         rows.append(_row(hypotheses[key], answer))
-    return ui.VBox(rows, layout={"margin": "0 0 14px"})
+    return ui.VBox(rows)
 
 
 def _residual_pane(explorer: "Explorer") -> ui.Widget:

@@ -14,6 +14,9 @@ from tests.report import records
 
 PATIENCE = 120  # seconds; a first run compiles the solvers
 KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
+KERNEL_IS_IDLE = (
+    "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
+)
 FIT = """
 import numpy as np
 from gofreport import Model, diagnose
@@ -89,7 +92,7 @@ def run_command(page, command, **arguments):
 def test_the_report_displays_and_a_slider_changes_the_answer(lab):
     cells = [new_code_cell(FIT), new_code_cell("report.widget()")]
     page = lab("live.ipynb", new_notebook(cells=cells, metadata=KERNEL))
-    page.locator('.jp-Notebook-ExecutionIndicator[data-status="idle"]').wait_for(state="attached")
+    page.wait_for_function(KERNEL_IS_IDLE)
     run_command(page, "notebook:run-all-cells")
     static = page.locator(".jp-RenderedHTML .gofreport")
     static.locator("svg").first.wait_for()

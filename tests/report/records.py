@@ -46,7 +46,7 @@ def charts(name):
         "cells": (layer("cells", "data", x=across, y=down, value=(across - 2) * (down - 2)),),
         "counts": (
             layer("bars", "data", "Observed", x=ranks, low=ranks / 10 - 0.3, y=6 - ranks),
-            layer("steps", "expected", "Expected", x=ranks, y=6 - ranks),
+            layer("line", "expected", "Expected", x=ranks, y=6 - ranks),
         ),
         "coefficients": (
             layer("vline", "expected", x=0),

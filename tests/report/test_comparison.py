@@ -2,6 +2,7 @@ import pytest
 from bs4 import BeautifulSoup
 
 from gofreport import compare
+from gofreport.checks.charts.spec import Chart, layer
 from tests.report import records
 
 
@@ -39,6 +40,16 @@ def test_the_page_pairs_the_plots_of_each_problem(tmp_path):
     titles = [title.text for title in page.select_one(".gof-paired").select(".gof-title")]
     assert titles == ["The curve of age", "The curve of <b>"]
     assert "Variance" in page.table.text and "Independence" not in page.table.text
+
+
+def test_twin_plots_share_their_y_axis():
+    def spread(status, heights):
+        chart = Chart("Spread", "", "x", "y", (layer("points", "data", x=[1, 2], y=heights),))
+        return records.report(findings=(records.finding("variance", status, charts=(chart,)),))
+
+    html = compare(spread("fail", [0, 80]), spread("pass", [0, 1]))._repr_html_()
+    before, after = BeautifulSoup(html, "html.parser").select("svg")
+    assert before.select("text") == after.select("text") and "80" in after.text
 
 
 def test_only_reports_can_be_compared():

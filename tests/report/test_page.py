@@ -35,11 +35,16 @@ def test_a_consequence_follows_its_cause_and_is_no_alarm(page):
     assert "follows from “Mean”" in second.text and not second.has_attr("class")
 
 
-def test_answers_about_coefficients_stand_apart_and_carry_a_caveat(page):
+def test_answers_about_coefficients_stand_apart(page):
     fit, answers = page.select("tbody")
     assert "Predictors" in answers.text and "Predictors" not in fit.text
-    assert page.select(".gof-caveat")
-    assert not parse(records.report(status=records.Status.PASS).to_html()).select(".gof-caveat")
+
+
+def test_advice_that_the_answers_share_is_given_once(page):
+    answers = tuple(records.finding(k, "info", kind="info", advice="Fix it first.") for k in "ab")
+    doubted = parse(records.report(findings=answers).to_html())
+    assert doubted.body.text.count("Fix it first.") == 1
+    assert "Provisional" in doubted.table.text and "Provisional" not in page.table.text
 
 
 def test_the_table_shows_adjusted_pvalues_and_bounds(page):

@@ -1,4 +1,5 @@
 import re
+from itertools import combinations
 from xml.etree import ElementTree
 
 import matplotlib
@@ -8,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 
 from gofreport.checks.charts.spec import Chart, layer
 from gofreport.report.plots.lettering import shorten, text_width, wrap
@@ -61,9 +63,12 @@ def test_crowded_labels_do_not_overlap():
     svg = drawing(chart_of(crowd, layer("points", "data", x=[0, 10], y=[0, 10])))
     placed = [text for text in svg.iter("text") if text.text in names]
     assert placed[0].text == "row 0" and len(placed) > 2
-    for side in ("start", "end"):
-        heights = sorted(float(t.get("y")) for t in placed if t.get("text-anchor") == side)
-        assert (np.diff(heights) >= 11.9).all()
+    boxes = []
+    for text in placed:
+        width = text_width(text.text)
+        left = float(text.get("x")) - (width if text.get("text-anchor") == "end" else 0)
+        boxes.append(Bbox.from_bounds(left, float(text.get("y")), width, 11.8))
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
 
 
 @pytest.mark.parametrize("axis", ["x_categories", "y_categories"])
@@ -77,7 +82,7 @@ def test_thousands_of_categories_are_thinned(axis):
 @settings(derandomize=True, deadline=None, max_examples=40)
 @given(
     st.lists(st.tuples(magnitudes, magnitudes), max_size=5),
-    st.sampled_from(["points", "line", "steps", "bars"]),
+    st.sampled_from(["points", "line", "bars"]),
     st.sampled_from(["linear", "log"]),
 )
 def test_any_finite_data_stays_inside_the_picture(pairs, kind, scale):

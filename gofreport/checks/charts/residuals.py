@@ -148,7 +148,7 @@ def _suggested_curve(workspace: "Workspace", bins: Bins, means: Array, whole_ran
     if not whole_range:
         inner = x[(x > bins.places[0]) & (x < bins.places[-1])]
         grid = np.r_[bins.places[0], inner, bins.places[-1]]
-        x, y = grid, np.interp(grid, x, y)
+        x, y = grid, np.asarray(np.interp(grid, x, y))
     return layer("line", "suggested", "Suggested fix", x=x, y=y)
 
 

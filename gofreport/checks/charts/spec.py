@@ -6,9 +6,9 @@ from typing import Any, Literal
 import numpy as np
 
 Numbers = tuple[float, ...]
-Kind = Literal["points", "line", "steps", "band", "bars", "intervals", "cells", "hline", "vline"]
+Kind = Literal["points", "line", "band", "bars", "intervals", "cells", "hline", "vline"]
 # data: what was observed. context: background, drawn faintly. expected: what a correct model
-# gives. flagged: the part at fault, or detected. suggested: the proposed fix.
+# gives. flagged: the part at fault. suggested: the proposed fix.
 Role = Literal["data", "context", "expected", "flagged", "suggested"]
 
 
@@ -19,7 +19,6 @@ class Layer:
     ========= ==========================================================================
     points    `x`, `y`; `labels`, if given, annotates each point whose label is not empty
     line      `x`, `y`; `labels`, if given, holds one text for the end of the line
-    steps     `x`, `y`: the value `y[i]` holds from `x[i]` to the next `x`
     band      `x`, `low`, `high`; on a category axis, one box for each `x`
     bars      `x` (evenly spaced centres), from `low` (0 if empty) to `y`
     intervals a horizontal interval `low` to `high`, with a dot at `x`, at height `y`
@@ -58,7 +57,7 @@ class Chart:
 def layer(kind: Kind, role: Role, name: str = "", labels: Any = (), **arrays: Any) -> Layer:
     """A layer from arrays of one length, rounded, without the marks that are not finite."""
     columns = np.broadcast_arrays(*(np.atleast_1d(a).astype(float) for a in arrays.values()))
-    finite = np.isfinite(columns).all(axis=0)
+    finite = np.asarray(np.isfinite(columns).all(axis=0))
     texts = [str(label) for label in labels]
     if kind == "points" and texts:
         texts = [text for text, keep in zip(texts, finite, strict=True) if keep]

@@ -40,8 +40,6 @@ def draw_layer(ax: Axes, chart: Chart, layer: Layer, across: Scale, up: Scale) -
             ax.add_line(Line2D(x, y, **_dots(chart, layer)))
         case "line":
             ax.add_line(Line2D(x, y, **_stroke(layer)))
-        case "steps":
-            ax.add_line(Line2D(x, y, drawstyle="steps-post", **_stroke(layer)))
         case "hline":
             ax.add_line(Line2D([across.low, across.high], [y[0], y[0]], **_stroke(layer)))
         case "vline":
@@ -50,7 +48,7 @@ def draw_layer(ax: Axes, chart: Chart, layer: Layer, across: Scale, up: Scale) -
             gaps = np.full(len(y), np.nan)
             ends = np.column_stack([across.inside(layer.low), across.inside(layer.high), gaps])
             ax.add_line(Line2D(ends.ravel(), np.repeat(y, 3), **_stroke(layer)))
-            ax.add_line(Line2D(x, y, **_dots(chart, layer) | {"alpha": 1.0}))
+            ax.add_line(Line2D(x, y, **_dots(chart, layer)))
         case "band" if chart.x_categories or len(x) == 1:
             half = 0.32 if chart.x_categories else (across.at(0.53) - across.at(0.5))
             _fill(ax, layer, _boxes(x, half, up.inside(layer.low), up.inside(layer.high)))
@@ -67,9 +65,8 @@ def draw_layer(ax: Axes, chart: Chart, layer: Layer, across: Scale, up: Scale) -
 def legend_handle(chart: Chart, layer: Layer) -> Line2D | Patch:
     if layer.kind in ("band", "bars", "cells"):
         return Patch(**_area(layer))
-    if layer.kind == "intervals":
-        return Line2D([], [], **_dots(chart, layer) | {"linestyle": "-", "alpha": 1.0})
-    return Line2D([], [], **(_dots(chart, layer) if layer.kind == "points" else _stroke(layer)))
+    dotted = layer.kind in ("points", "intervals")
+    return Line2D([], [], **(_dots(chart, layer) if dotted else _stroke(layer)))
 
 
 def _common(layer: Layer) -> dict[str, Any]:
@@ -89,7 +86,7 @@ def _dots(chart: Chart, layer: Layer) -> dict[str, Any]:
     peers = (a for a in chart.layers if a.kind == layer.kind and (a.role == "context") == backdrop)
     count = sum(len(peer.x) for peer in peers)
     size, opacity = (6.0, 1.0) if count <= 60 else (4.5, 0.7) if count <= 250 else (3.5, 0.55)
-    if backdrop:
+    if backdrop and layer.kind == "points":
         size, opacity = min(size, 4.5), 0.75 * opacity
     flagged = layer.role == "flagged"
     return _common(layer) | {

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 from matplotlib import rcParams
 from matplotlib.axes import Axes
@@ -87,7 +88,7 @@ class Panel:
         draw_labels(ax, self.chart, self._x, self._y, (self.plot_width, self.plot_height))
 
         ax.spines[["top", "right"]].set_visible(False)
-        slant = {"rotation": SLANT, "ha": "right", "rotation_mode": "anchor"}
+        slant: dict[str, Any] = {"rotation": SLANT, "ha": "right", "rotation_mode": "anchor"}
         across, down = self._x_ticks, self._y_ticks
         ax.set_xticks(across.places, across.labels, **PLAIN, **(slant if across.slanted else {}))
         ax.set_yticks(down.places, down.labels, **PLAIN)
