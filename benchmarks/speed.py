@@ -1,6 +1,6 @@
 """Time gofreport beside its peers, and print Markdown tables.
 
-    python -m benchmarks.speed [--parts tests solvers report tall wide first-use power] [--repeats 3]
+    python -m benchmarks.speed [--parts PART ...] [--repeats 3]
 
 The R packages GRPtests, RPtests and glmnet are used when `Rscript` finds them.
 """

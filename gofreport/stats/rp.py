@@ -93,7 +93,7 @@ def rp_test(
     X_alt: Any = None,
     n_resamples: int = 249,
     fit: str = "auto",
-    errors: ErrorLaw = "gaussian",
+    errors: ErrorLaw = "auto",
     algorithm: int = 1,
     learner: Any = None,
     fit_intercept: bool = True,
@@ -111,7 +111,7 @@ def rp_test(
         Without a constant column.
     y : array of shape (n,)
     test : str, function or list of them
-        "nonlinear" predicts the residuals with a forest, "heteroscedastic" their absolute values
+        "nonlinear" predicts the residuals with a forest, "heteroscedastic" their squares
         with the lasso, and "group" the residuals with the lasso on `X_alt`. A function
         ``f(residuals, predictors)`` gets residuals of length 1 and the columns of `X` followed by
         those of `X_alt`, and returns one or more prediction errors: small values are evidence.
@@ -121,8 +121,9 @@ def rp_test(
     n_resamples : int
     fit : {"auto", "lasso", "unpenalised"}
         The residuals to use. "auto" is least squares up to p = n / 2, then the square-root lasso.
-    errors : {"gaussian", "resampled"} or function
-        The simulated errors: normal, drawn from the residuals, or ``errors(rng, shape)``.
+    errors : {"auto", "gaussian", "resampled"} or function
+        The simulated errors: normal, drawn from the residuals, or ``errors(rng, shape)``. "auto"
+        is normal, except for "heteroscedastic" on lasso residuals, which skewness would trigger.
     algorithm : {1, 2}
         For lasso residuals. 1 simulates around the cross-validated lasso. 2 simulates around each
         nested subset of the selected columns and keeps the largest p-value; it is slower and more
@@ -144,7 +145,7 @@ def rp_test(
     """
     tests = _checked_tests(test, X_alt, check_learner(learner))
     n_resamples, n_jobs = resample_count(n_resamples, least=2), check_n_jobs(n_jobs)
-    fit, errors = one_of(fit, "fit", ("auto", "lasso", "unpenalised")), check_errors(errors)
+    fit = one_of(fit, "fit", ("auto", "lasso", "unpenalised"))
     algorithm = whole_number(algorithm, "algorithm", 1, 2)
     seeds = Seeds.from_state(random_state).child("rp_test")
     data = checked_inputs(X, y, fit_intercept=fit_intercept)
@@ -152,6 +153,9 @@ def rp_test(
         X_alt = np.reshape(np.asarray(X_alt), (-1, 1))
     extra = data.X[:, :0] if X_alt is None else data.aligned(X_alt, "X_alt")
     sparse = fit == "lasso" or (fit == "auto" and prefers_sparse(data.response, data.X.shape[1]))
+    errors = check_errors(
+        errors, "resampled" if sparse and "heteroscedastic" in tests else "gaussian"
+    )
 
     def function_for(entry: Test) -> _Function:
         if callable(entry):

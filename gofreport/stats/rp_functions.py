@@ -60,32 +60,36 @@ class Nonlinearity:
 
 @dataclass(frozen=True, eq=False)
 class Heteroscedasticity:
-    """Lasso regressions of the absolute residuals on the design (section 5.2.3)."""
+    """Lasso regressions of the squared residuals on the design (after section 5.2.3).
 
-    columns: Array
-    sparse: bool
+    The paper's absolute values respond to skewness, through the error in the fitted mean.
+    """
+
+    columns: Array  # centred, of length 1
     penalties: Array
-    everything: "LassoCurves | None"
+    everything: "LassoCurves | None"  # for least-squares residuals, which use every column
 
     @classmethod
     def on(cls, X: Array, sparse: bool) -> "Heteroscedasticity":
-        typical = len(X) // 10 + 1 if sparse else X.shape[1]
+        columns, typical = _centred_unit(X), len(X) // 10 + 1 if sparse else X.shape[1]
         penalties = _penalties(len(X), min(X.shape[1], typical), unpenalised_end=True)
-        everything = None if sparse else LassoCurves.on(_centred_unit(X), penalties)
-        return cls(X, sparse, penalties, everything)
+        return cls(columns, penalties, None if sparse else LassoCurves.on(columns, penalties))
 
     def __call__(self, residuals: Array, rng: np.random.Generator) -> Array:
         # With their spread divided out, heavy tails alone are no evidence.
-        sizes = _centred_unit(np.abs(residuals))
         if self.everything is not None:
-            return self.everything(sizes, rng)
-        curves = [
-            LassoCurves.on(_centred_unit(self.columns[:, chosen]), self.penalties)(
-                sizes[:, [b]], rng
-            )
-            for b, chosen in enumerate(_predictor_sets(self.columns, residuals, self.sparse))
-        ]
-        return np.vstack(curves)
+            return self.everything(_centred_unit(residuals**2), rng)
+        sets = _predictor_sets(self.columns, residuals, sparse=True)
+        shape = (len(sets), max(map(len, sets)))
+        grams, scores, squares = np.zeros((*shape, shape[1])), np.zeros(shape), np.zeros(len(sets))
+        for draw, chosen in enumerate(sets):
+            part, residual, size = self.columns[:, chosen], residuals[:, draw], len(chosen)
+            grams[draw, :size, :size] = gram = part.T @ part
+            # Undo the lasso's shrinkage, which would pass for a change in the spread.
+            shrinkage = part @ np.linalg.solve(gram + 1e-10 * np.eye(size), residual @ part)
+            target = _centred_unit((residual - shrinkage) ** 2)
+            scores[draw, :size], squares[draw] = target @ part, target @ target
+        return solve_gram(grams, scores, squares, np.ones(shape[1]), self.penalties).squares
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,11 +19,14 @@ ErrorLaw = str | Callable[[np.random.Generator, tuple[int, int]], Any]
 _BLOCK_DRAWS = 25
 
 
-def check_errors(errors: Any) -> ErrorLaw:
-    if callable(errors) or (isinstance(errors, str) and errors in ("gaussian", "resampled")):
-        return errors
+def check_errors(errors: Any, automatic: str = "gaussian") -> ErrorLaw:
+    if callable(errors) or (
+        isinstance(errors, str) and errors in ("auto", "gaussian", "resampled")
+    ):
+        return automatic if errors == "auto" else errors
     raise ValueError(
-        f"`errors` must be 'gaussian', 'resampled' or a function (rng, shape); got {errors!r}."
+        "`errors` must be 'auto', 'gaussian', 'resampled' or a function (rng, shape); "
+        f"got {errors!r}."
     )
 
 

@@ -62,7 +62,7 @@ def rp_single_test(
     y: Any,
     *,
     n_resamples: int = 100,
-    errors: ErrorLaw = "gaussian",
+    errors: ErrorLaw = "auto",
     fit_intercept: bool = True,
     random_state: Any = 0,
     n_jobs: int | None = None,
