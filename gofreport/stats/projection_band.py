@@ -84,8 +84,8 @@ class BandFit:
         if sparse:
             # A selected column takes over the effect of a missed neighbour, which inflates the
             # refit's norm. The band's estimates allow for neighbours, so they must agree.
-            errors = band.standard_errors[refit.columns]
-            stretch = np.where(np.isinf(errors), 1, errors / np.sqrt(np.diag(refit.covariance)))
+            errors = np.nan_to_num(band.standard_errors[refit.columns], posinf=0)
+            stretch = np.maximum(errors / np.sqrt(np.diag(refit.covariance)), 1)
             score = min(score, score_of(band.estimates[refit.columns], stretch))
             # A column selected by luck looks large, so the columns must also matter as a group.
             floor = sparse_group_test(self.baseline, involved, Errors(), self.n_jobs)[1]
