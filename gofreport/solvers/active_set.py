@@ -160,7 +160,8 @@ def solve_batch(
         slack = _SLACK * math.sqrt(squares[problem])
         for j in range(width):
             may_enter[j] = inverse_lengths[g, j]
-        size = step = pivots = unread = np.int64(0)
+        # With a literal 0, numba would compile each subroutine a second time for it.
+        size = step = pivots = unread = width - width
         entering, sign = -1, 0.0
         while step < len(penalties):
             while entering < 0 and unread < width:

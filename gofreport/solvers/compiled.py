@@ -20,7 +20,8 @@ _OPTIONS: dict[str, Any] = {
 _lock = threading.Lock()
 
 # For a kernel's subroutines. Keep them in its file: the cache watches no other.
-subroutine = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+_INNER_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+subroutine = numba.njit(**_INNER_OPTIONS)
 
 
 def reads(dtype: Any, n_axes: int) -> Any:

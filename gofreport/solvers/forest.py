@@ -99,12 +99,14 @@ def _bin_edges(X: Array) -> Array:
     return np.ascontiguousarray(edges)
 
 
-@intrinsic
-def _lowest_bit(context: Any, word: Any) -> Any:
+def _count_trailing_zeros(context: Any, word: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], context.get_constant(boolean, False))
 
     return int64(int64), generate
+
+
+_lowest_bit: Any = intrinsic(_count_trailing_zeros)
 
 
 @kernel(

@@ -71,7 +71,7 @@ def lasso_path(
         steps = []
         for penalty, (coef, level, deviance) in zip(grid, fits, strict=False):
             steps.append((penalty, coef, level, deviance))
-            size = np.count_nonzero(coef)
+            size = int(np.count_nonzero(coef))
             if max_active is not None and size > max_active:
                 break
             if penalties is None and _saturated(
@@ -106,7 +106,7 @@ def cross_validate_lasso(
             errors.append(float(solver.row_deviances[1:][held_out].mean()))
             fits.append(solver.first_fit())
             best = int(np.argmin(errors))
-            size, deviance = np.count_nonzero(fits[-1][1]), solver.row_deviances[0].sum()
+            size, deviance = int(np.count_nonzero(fits[-1][1])), solver.row_deviances[0].sum()
             heartbeat()
             if len(errors) > best + _STEPS_PAST_MINIMUM:
                 break

@@ -87,7 +87,12 @@ class Heteroscedasticity:
             grams[draw, :size, :size] = gram = part.T @ part
             # Undo the lasso's shrinkage, which would pass for a change in the spread.
             shrinkage = part @ np.linalg.solve(gram + 1e-10 * np.eye(size), residual @ part)
-            target = _centred_unit((residual - shrinkage) ** 2)
+            target = (residual - shrinkage) ** 2
+            # Columns chosen for tracking skewed errors track their squares too, all along this
+            # one direction. With fewer columns it would take the evidence with it.
+            if size > 2:
+                target -= shrinkage * (shrinkage @ target) / max(shrinkage @ shrinkage, 1e-300)
+            target = _centred_unit(target)
             scores[draw, :size], squares[draw] = target @ part, target @ target
         return solve_gram(grams, scores, squares, np.ones(shape[1]), self.penalties).squares
 
