@@ -106,7 +106,7 @@ def _table_2(options: Namespace) -> str:
             rates, gate = _rates(options, family, method, (500, 0.5), tuple(range(12)), runs)
             rows.append([f"{model}: {method}", gate.runs, *(f"{r.value:.2f}" for r in rates)])
             if method == "published":
-                gates.append(f"{gate.hits} {model} runs")
+                gates.append(f"{gate.hits} runs for {model}")
     runs = scaled_runs(200, options.scale)
     return (
         "### Table 2: power\n\n"

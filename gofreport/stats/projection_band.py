@@ -80,16 +80,23 @@ class BandFit:
             spread = factor * stretch
             return _norm_score(factor @ coef, spread @ refit.covariance @ spread.T, null.c)
 
-        score, floor = score_of(refit.coef), 0.0
-        if sparse:
-            # A selected column takes over the effect of a missed neighbour, which inflates the
-            # refit's norm. The band's estimates allow for neighbours, so they must agree.
-            errors = np.nan_to_num(band.standard_errors[refit.columns], posinf=0)
-            stretch = np.maximum(errors / np.sqrt(np.diag(refit.covariance)), 1)
-            score = min(score, score_of(band.estimates[refit.columns], stretch))
-            # A column selected by luck looks large, so the columns must also matter as a group.
-            floor = sparse_group_test(self.baseline, involved, Errors(), self.n_jobs)[1]
-        return score, float(max(special.stdtr(refit.df, -score), np.nan_to_num(floor, nan=1)))
+        score = score_of(refit.coef)
+        if not sparse:
+            return score, float(special.stdtr(refit.df, -score))
+        # A selected column takes over the effect of a missed neighbour, which inflates the
+        # refit's norm. The band's estimates allow for neighbours, so they must agree.
+        errors = np.nan_to_num(band.standard_errors[refit.columns], posinf=0)
+        stretch = np.maximum(errors / np.sqrt(np.diag(refit.covariance)), 1)
+        score = min(score, score_of(band.estimates[refit.columns], stretch))
+        return score, self._beyond_luck(float(special.stdtr(refit.df, -score)), involved)
+
+    def _beyond_luck(self, pvalue: float, columns: Array) -> float:
+        """A column selected by luck looks large, so `columns` must matter, singly or together."""
+        evidence = self.band.adjusted_pvalues[columns].min()
+        if 2 * evidence > pvalue:
+            together = sparse_group_test(self.baseline, columns, Errors(), self.n_jobs)[1]
+            evidence = np.fmin(evidence, together)
+        return float(np.clip(2 * evidence, pvalue, 1))
 
 
 def _norm_score(image: Array, covariance: Array, radius: float) -> float:
