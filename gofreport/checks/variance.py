@@ -17,7 +17,12 @@ from gofreport.model.record import Errors
 from gofreport.model.terms import Variable
 from gofreport.stats.band import coefficient_covariance
 from gofreport.stats.probes import Probe, Search, search, uniform_scores
-from gofreport.stats.spread import breusch_pagan, held_out_predictor, spread_residuals
+from gofreport.stats.spread import (
+    breusch_pagan,
+    held_out_predictor,
+    is_distorted_by_fitting,
+    spread_residuals,
+)
 
 LINE = 1.5  # ratio of standard deviations, between the widest and the narrowest part of the data
 WEIGHT = "(weight)"
@@ -31,6 +36,11 @@ def run(workspace: Workspace) -> Outcome:
     workspace.require_independent_rows()
     if workspace.model.origin.weight_kind == "sampling":
         raise NotApplicable("With sampling weights the model states no variance.")
+    if is_distorted_by_fitting(workspace.baseline):
+        raise NotApplicable(
+            "This test cannot be trusted here: with so many columns and so skewed a response, "
+            "fitting itself makes the spread uneven."
+        )
     found = _search(workspace)
     if not found.hits:
         workspace.require_predictors()

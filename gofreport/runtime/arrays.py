@@ -21,7 +21,7 @@ def column_names(data: Any) -> list[str] | None:
 
 def as_matrix(data: Any, argument: str) -> Array:
     """A finite float64 matrix. It may share memory with `data`, so never write to it."""
-    shape = getattr(data, "shape", ())
+    shape: Sequence[int] = getattr(data, "shape", ())
     if len(shape) == 2:
         require_room(shape[0], shape[1], argument)
     matrix = _as_floats(data.toarray() if sparse.issparse(data) else data, argument)

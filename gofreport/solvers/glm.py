@@ -13,6 +13,7 @@ from gofreport.solvers.linalg import (
 )
 
 _MAX_HALVINGS = 30
+_SCORING_STEPS = 5
 # One row on the wrong side of a probability of 1/2 would add 2 log 2 by itself.
 _SEPARATED_DEVIANCE = 1.0
 
@@ -60,11 +61,16 @@ def fit_glm(
     if not np.isfinite(deviance):
         beta, eta, deviance = _safe_start(X, response, intercept)
     converged, drift = response.is_linear or not len(beta), None
-    for _ in range(0 if converged else max_iterations):
+    for iteration in range(0 if converged else max_iterations):
         if not firth and deviance < _SEPARATED_DEVIANCE and response.is_binary:
             drift = beta[skip:]
             break
-        step, gain = _scoring_step(X, response, intercept, eta, firth)
+        if firth:
+            step, gain = _firth_step(X, response, intercept, eta)
+        else:
+            # Scoring can crawl under a non-canonical link, so Newton's method finishes the job.
+            newton = iteration >= _SCORING_STEPS and response.family.name != "binomial"
+            step, gain = _likelihood_step(X, response, intercept, eta, newton)
         change = predictor(step) - response.offset
         row_deviance = deviance / len(eta) if response.family.has_free_scale else 1.0
         # Under separation the deviance settles while the predictor keeps moving.
@@ -93,34 +99,52 @@ def fit_glm(
 def bias_adjustment(response: Response, eta: Array, leverage: Array) -> Array:
     """What Firth's method adds to each Pearson residual, for a dispersion of 1."""
     mu, root_weight, _ = response.working(eta)
+    bend = _link_bend(response, eta, mu)
+    return 0.5 * leverage * bend / np.where(root_weight == 0, np.inf, root_weight)
+
+
+def _link_bend(response: Response, eta: Array, mu: Array) -> Array:
+    """The second derivative of the mean with respect to `eta`, over the first."""
     link = response.link
     if link.name == "logit":
-        curvature = 1 - 2 * mu
-    elif link.name in ("identity", "log"):
-        curvature = np.full_like(mu, link.name == "log")
-    else:
-        nudge = 1e-5 * np.abs(eta) + 1e-7 * np.abs(eta).mean() + 1e-300
-        above, below = (link.slope(at, response.mean(at)) for at in (eta + nudge, eta - nudge))
-        slope = link.slope(eta, mu)
-        curvature = np.nan_to_num((above - below) / (2 * nudge * np.where(slope, slope, np.inf)))
-    return 0.5 * leverage * curvature / np.where(root_weight == 0, np.inf, root_weight)
+        return 1 - 2 * mu
+    if link.name in ("identity", "log"):
+        return np.full_like(mu, link.name == "log")
+    nudge = 1e-5 * np.abs(eta) + 1e-7 * np.abs(eta).mean() + 1e-300
+    above, below = (link.slope(at, response.mean(at)) for at in (eta + nudge, eta - nudge))
+    slope = link.slope(eta, mu)
+    return np.nan_to_num((above - below) / (2 * nudge * np.where(slope, slope, np.inf)))
 
 
-def _scoring_step(
-    X: Array, response: Response, intercept: bool, eta: Array, firth: bool
+def _observed_root_weight(response: Response, eta: Array) -> Array:
+    """Root weights of the observed information, kept positive."""
+    mu, root_weight, _ = response.working(eta)
+    slope, family = response.link.slope(eta, mu), response.family
+    bend = _link_bend(response, eta, mu) - slope * family.variance_slope(mu) / family.variance(mu)
+    ratio = 1 - bend * (response.y - mu) / np.where(slope, slope, np.inf)
+    return root_weight * np.sqrt(np.maximum(ratio, 0.02))
+
+
+def _likelihood_step(
+    X: Array, response: Response, intercept: bool, eta: Array, newton: bool
 ) -> tuple[Array, float]:
     """The next step, and the deviance it is expected to gain."""
     _, root_weight, residual = response.working(eta)
-    if not firth:
-        inverse = inverse_factor(triangular_factor(X, root_weight, intercept))
-        score = inverse.T @ _cross(X, root_weight * residual, intercept)
-        return inverse @ score, float(score @ score)
+    curvature = _observed_root_weight(response, eta) if newton else root_weight
+    inverse = inverse_factor(triangular_factor(X, curvature, intercept))
+    score = inverse.T @ _cross(X, root_weight * residual, intercept)
+    return inverse @ score, float(score @ score)
+
+
+def _firth_step(X: Array, response: Response, intercept: bool, eta: Array) -> tuple[Array, float]:
+    _, root_weight, residual = response.working(eta)
     basis, inverse = orthonormal_basis(X, root_weight, intercept)
     leverage = np.einsum("ij,ij->i", basis, basis)
-    score = basis.T @ (residual + bias_adjustment(response, eta, leverage))
-    # The penalty adds curvature too; ignoring it makes the steps overshoot and oscillate.
-    extra = leverage / response.weights if response.family.name == "binomial" else 0 * leverage
-    step = np.linalg.solve(np.eye(len(score)) + basis.T @ (extra[:, None] * basis), score)
+    score = step = basis.T @ (residual + bias_adjustment(response, eta, leverage))
+    if response.family.name == "binomial":
+        # The penalty adds curvature too; ignoring it makes the steps overshoot and oscillate.
+        extra = basis.T @ ((leverage / response.weights)[:, None] * basis)
+        step = np.linalg.solve(np.eye(len(score)) + extra, score)
     return inverse @ step, float(score @ score)
 
 

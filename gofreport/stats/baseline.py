@@ -47,8 +47,13 @@ class Baseline:
         return float(self.residual @ self.residual) / max(self.df_residual, 1)
 
     @property
-    def has_few_columns(self) -> bool:
-        return len(self.columns) <= FEW_COLUMNS * effective_size(self.response)
+    def skewness(self) -> Array:
+        """Of each row's response, as its family implies."""
+        family, weights = self.response.family, self.response.weights
+        scale = self.pearson_scale if family.has_free_scale else 1.0
+        return family.variance_slope(self.mu) * np.sqrt(
+            scale / (weights * family.variance(self.mu))
+        )
 
     @property
     def unscaled_covariance(self) -> Array:

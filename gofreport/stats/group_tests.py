@@ -24,12 +24,15 @@ def wald_group_test(
     else:
         contrasts = _contrasts_beyond_other_columns(baseline, group)
         coef, covariance = contrasts @ baseline.fit.coef, contrasts @ covariance @ contrasts.T
-    # A cluster covariance has no more rank than there are clusters.
-    if not 0 < len(coef) <= df + (df == baseline.df_residual) * len(coef):
+    if not len(coef):
         return np.nan, np.nan
     errors = np.sqrt(np.diag(covariance))
     ratios, correlation = coef / errors, covariance / np.outer(errors, errors)
-    statistic = float(ratios @ np.linalg.lstsq(correlation, ratios, rcond=1e-14)[0])
+    solution, _, rank, _ = np.linalg.lstsq(correlation, ratios, rcond=1e-14)
+    # A cluster covariance has no more rank than there are clusters.
+    if rank < len(coef):
+        return np.nan, np.nan
+    statistic = float(ratios @ solution)
     if np.isinf(df):
         return statistic, float(special.chdtrc(len(coef), statistic))
     return statistic / len(coef), float(special.fdtrc(len(coef), df, statistic / len(coef)))

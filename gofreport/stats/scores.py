@@ -91,7 +91,7 @@ class Residuals:
             scale = max(float(left @ left) / (self.df - 1), 1e-300)
             pvalue = t_pvalue(score / np.sqrt(scale), self.df - 1)
         else:
-            pvalue = _bernoulli_pvalue(score, direction, self.chances)
+            pvalue = _bernoulli_pvalue(score / np.sqrt(self._scale), direction, self.chances)
         if self.chances is None or self.clusters is not None:
             variance, df = self._sandwich(direction, left)
             pvalue = np.maximum(pvalue, t_pvalue(score / np.sqrt(max(variance, 1e-300)), df))
@@ -114,7 +114,7 @@ class Residuals:
             left = max(self._scale * self.df - explained, 1e-300) / (self.df - size)
             pvalue = special.fdtrc(size, self.df - size, explained / size / left)
         else:
-            pvalue = special.chdtrc(size, explained)
+            pvalue = special.chdtrc(size, explained / self._scale)
         parts = directions * (self.values / np.sqrt(np.maximum(1 - self.leverage, _LEAST_ROOM)))
         if self.clusters is not None:
             parts = cluster_sums(parts.T, self.clusters).T
@@ -125,7 +125,8 @@ class Residuals:
     @property
     def _scale(self) -> float:
         if self.chances is not None:
-            return 1.0
+            # Fitted probabilities are too sure of themselves by about this much.
+            return 1 + 0.7 * self.basis.shape[1] / len(self.values)
         return max(float(self.values @ self.values) / max(self.df, 1), 1e-300)
 
     def _sandwich(self, direction: Array, left: Array) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from gofreport.stats.baseline import Baseline
 from gofreport.stats.scores import Residuals
 
 _LEAST_ROOM = 1e-3
+MAX_DISTORTION = 4.0  # grows as the bias of a z-score does: columns x skewness² / sqrt(rows)
 
 
 def spread_residuals(baseline: Baseline) -> Residuals:
@@ -23,7 +24,7 @@ def spread_residuals(baseline: Baseline) -> Residuals:
     variance = family.variance(mu)
     skew = family.variance_slope(mu) / np.sqrt(response.weights * variance)
     damping = (room > _LEAST_ROOM).astype(float)
-    if family.name == "gaussian" or (family.name == "gamma" and not np.ptp(response.weights)):
+    if _has_one_shape(baseline):
         # Every row's error has one shape, so absolute values serve, and they resist outliers.
         sizes = np.abs(residual)
         sizes -= (np.sign(residual).mean() + sizes.mean() * skew / 2) * residual
@@ -32,6 +33,18 @@ def spread_residuals(baseline: Baseline) -> Residuals:
         sizes = residual**2 - scale * skew * baseline.unbiased_residual()
         damping *= information_damping(np.sqrt(scale) * skew)
     return Residuals.centred(sizes, damping)
+
+
+def is_distorted_by_fitting(baseline: Baseline) -> bool:
+    """Whether fitting shrinks skewed rows' residuals enough to pass for a change in spread."""
+    squares = np.minimum(baseline.skewness**2, 8)
+    distortion = float(baseline.leverage @ squares) / np.sqrt(len(squares))
+    return not _has_one_shape(baseline) and distortion > MAX_DISTORTION
+
+
+def _has_one_shape(baseline: Baseline) -> bool:
+    name = baseline.response.family.name
+    return name == "gaussian" or (name == "gamma" and not np.ptp(baseline.response.weights))
 
 
 def information_damping(skewness: Array) -> Array:
