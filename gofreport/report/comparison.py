@@ -1,7 +1,6 @@
 """Two reports side by side."""
 
 from dataclasses import dataclass
-from textwrap import shorten
 
 from gofreport.checks.results import Diagnosis, Finding, Status
 from gofreport.report.files import PathLike, written
@@ -34,6 +33,7 @@ class _Change:
     """One check in both reports; None where it was not asked for."""
 
     name: str
+    kind: str
     before: Finding | None
     after: Finding | None
 
@@ -64,7 +64,7 @@ class Comparison:
         self._before, self._after = before, after
         was, now = ({e.finding.key: e.finding for e in entries(d)} for d in (before, after))
         changes = [
-            _Change(name_of(finding), was.get(key), now.get(key))
+            _Change(name_of(finding), finding.kind, was.get(key), now.get(key))
             for key, finding in (was | now).items()
             if any(key in side and side[key].status != Status.SKIPPED for side in (was, now))
         ]
@@ -84,7 +84,11 @@ class Comparison:
         return self._render(None)
 
     def __repr__(self) -> str:
-        rows = [[c.name, _cell(c.before), _cell(c.after), c.outcome] for c in self._changes]
+        rows = [
+            [change.name, _cell(change.before), _cell(change.after), change.outcome]
+            for change in self._changes
+            if change.outcome or change.kind != "info"
+        ]
         lines = [paragraph(self._headline()), ""]
         lines += model_lines(self._before, "Before: ") + model_lines(self._after, "After:  ")
         lines += ["", *aligned([["Check", "Before", "After", "Change"], *rows])]
@@ -145,6 +149,4 @@ def compare(before: Report, after: Report) -> Comparison:
 def _cell(finding: Finding | None) -> str:
     if finding is None:
         return "not run"
-    if finding.kind == "info" and finding.status == Status.INFO:
-        return shorten(finding.brief, 34, placeholder=" …")
     return f"{finding.status:5} {with_p(shown_pvalue(finding))}".rstrip()

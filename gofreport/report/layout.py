@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from gofreport.checks.charts.spec import Chart, Layer
 from gofreport.checks.results import Diagnosis, Finding, Status
+from gofreport.report.phrases import name_of
 
 PROBLEMS = (Status.FAIL, Status.MINOR, Status.ERROR)
 
@@ -17,6 +18,14 @@ class Entry:
     @property
     def is_problem(self) -> bool:
         return self.finding.status in PROBLEMS
+
+    @property
+    def remark(self) -> str:
+        """Why a problem is no alarm of its own, if it is not."""
+        if self.cause:
+            return f"probably follows from “{name_of(self.cause)}”"
+        is_caution = self.finding.kind == "caution" and self.finding.status == Status.MINOR
+        return "a caution, not a fault" if is_caution else ""
 
 
 @dataclass(frozen=True)

@@ -94,18 +94,19 @@ def test_the_report_displays_and_a_slider_changes_the_answer(lab):
     page = lab("live.ipynb", new_notebook(cells=cells, metadata=KERNEL))
     page.wait_for_function(KERNEL_IS_IDLE)
     run_command(page, "notebook:run-all-cells")
-    static = page.locator(".jp-RenderedHTML .gofreport")
-    static.locator("svg").first.wait_for()
-
     slider = page.locator(".widget-slider", has_text="Sparsity")
+    failure = page.locator('[data-mime-type="application/vnd.jupyter.stderr"]', has_text="Error")
+    slider.or_(failure).first.wait_for()
+    assert failure.all_inner_texts() == []
+    static = page.locator(".jp-RenderedHTML .gofreport")
+    assert static.locator("svg").first.is_visible()
+
     answer = slider.locator("xpath=..").get_by_role("status")
-    unasked = answer.inner_text()
+    assert "claim" not in answer.inner_text()
     slider.get_by_role("slider").press("ArrowRight")
-    answer.filter(has_not_text=unasked).wait_for()
-    too_few = answer.inner_text()
+    answer.filter(has_text="contradicts").wait_for()
     slider.get_by_role("slider").press("End")
-    answer.filter(has_not_text=too_few).wait_for()
-    assert len({unasked, too_few, answer.inner_text()}) == 3
+    answer.filter(has_text="compatible").wait_for()
 
     assert "a$b$c" in static.locator("h1").inner_text()
     assert page.locator(".gofreport mjx-container").count() == 0

@@ -109,8 +109,9 @@ def test_everything_fits_a_phone_and_stays_legible(visit, view, name):
 
 
 def test_hostile_names_and_row_labels_stay_text(visit):
-    page = visit(host("".join(records.report(n)._repr_html_() for n in records.HOSTILE_NAMES)))
+    names = [*records.HOSTILE_NAMES[:2], " ".join(records.HOSTILE_NAMES)]
+    page = visit(host("".join(records.report(name)._repr_html_() for name in names)))
     assert page.evaluate("window.broken") is None
     assert page.locator("script, img").count() == 0 and page.requested == [page.url]
-    for name, heading in zip(records.HOSTILE_NAMES, page.locator("h1").all(), strict=True):
+    for name, heading in zip(names, page.locator("h1").all(), strict=True):
         assert name in heading.inner_text()

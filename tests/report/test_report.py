@@ -58,15 +58,16 @@ def test_a_pickle_leaves_the_explorer_behind():
     assert pickle.loads(pickle.dumps(report)).to_json() == report.to_json()
 
 
-def test_text_and_json_load_no_drawing_library():
+def test_text_and_json_load_no_drawing_library_and_plots_no_pyplot():
     script = (
         "import sys; from tests.report.records import report; r = report(); str(r); r.to_json();"
-        "print([m for m in ('matplotlib', 'jinja2', 'ipywidgets') if m in sys.modules])"
+        "print([m for m in ('matplotlib', 'jinja2', 'ipywidgets') if m in sys.modules]);"
+        "r.to_html(); r.plot('mean'); print('matplotlib.pyplot' in sys.modules)"
     )
     run = subprocess.run(
         [sys.executable, "-c", script], cwd=records.ROOT, capture_output=True, text=True, check=True
     )
-    assert run.stdout.strip() == "[]"
+    assert run.stdout.split() == ["[]", "False"]
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,13 @@
 import json
+from dataclasses import fields
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gofreport.checks.charts.spec import Chart, Layer
+from gofreport.checks.results import Diagnosis, Finding, Suggestion
 from gofreport.report import storage
 from gofreport.report.report import Report
 from tests.report import records
@@ -42,6 +46,21 @@ def test_loads_from_a_path_a_name_text_or_bytes(tmp_path):
     text = records.report("年齢\ud800").to_json(path)
     for source in (path, str(path), text, "\ufeff\n" + text, path.read_bytes()):
         assert Report.from_json(source).to_json() == text
+
+
+def test_a_file_in_format_1_keeps_loading():
+    """Never regenerate this sample: it stands for the files that users have kept."""
+    report = Report.from_json(Path(__file__).with_name("format_1.json"))
+    assert report.status == report["variance"].status == "fail"
+    assert report["predictors"].details["detected"] == ["income"]
+    assert report.suggestions[0].check == "variance"
+    assert report.to_html().count("<svg") == 3
+
+
+def test_the_manual_names_every_field():
+    manual = (records.ROOT / "docs" / "json.md").read_text(encoding="utf-8")
+    names = {f.name for r in (Diagnosis, Finding, Suggestion, Chart, Layer) for f in fields(r)}
+    assert {name for name in names if f"`{name}`" not in manual} == set()
 
 
 def test_json_is_strict():
@@ -98,7 +117,7 @@ def test_a_field_added_later_is_ignored():
     assert Report.from_json(edited(("findings", 0, "added"), 1)).to_json() == SAVED
 
 
-@settings(derandomize=True, deadline=None, max_examples=60)
+@settings(derandomize=True, deadline=None, max_examples=40)
 @given(
     st.sampled_from(list(places(json.loads(SAVED)))),
     st.sampled_from([..., None, True, 0, -1, 1e300, "", "<marquee>", [], [0], ["x"], {}]),

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gofreport.checks.words import number
 from gofreport.model.terms import Variable
 from gofreport.runtime.arrays import Array
 from gofreport.stats.hosmer_lemeshow import quantile_groups
@@ -13,7 +12,7 @@ from gofreport.stats.hosmer_lemeshow import quantile_groups
 if TYPE_CHECKING:
     from gofreport.checks.workspace import Workspace
 
-MAX_LEVELS = 20
+_MAX_LEVELS = 16
 _MAX_BINS = 24
 _CHART_ROWS = 200_000
 
@@ -37,11 +36,12 @@ def chart_rows(workspace: "Workspace") -> slice:
 def bins_of(workspace: "Workspace", variable: Variable) -> Bins:
     """Few enough that a fault which the tests detect also shows: the band widens with each bin."""
     if variable.levels is not None:
-        return named_bins(workspace, variable, MAX_LEVELS)
+        return named_bins(workspace, variable, _MAX_LEVELS)
     values = variable.values[workspace.order[chart_rows(workspace)]]
-    codes = quantile_groups(values, int(np.clip(np.cbrt(len(values)), 5, _MAX_BINS)))
+    count = int(np.clip(np.cbrt(len(values)), 5, _MAX_BINS))
+    codes = quantile_groups(values, count)
     if codes.max() < 2:
-        return named_bins(workspace, variable, _MAX_BINS)
+        return named_bins(workspace, variable, count)
     if codes.max() >= 8:
         codes = _without_slivers(codes)
     return Bins(values, codes, np.bincount(codes, values) / np.bincount(codes))
@@ -104,9 +104,12 @@ def _without_slivers(codes: Array) -> Array:
 
 
 def _range_names(slices: list[Array]) -> tuple[str, ...]:
-    """With as few digits as keep the ranges apart."""
-    for digits in range(2, 16):
-        ends = [(number(part.min(), digits), number(part.max(), digits)) for part in slices]
-        if len({low for low, _ in ends}) == len({high for _, high in ends}) == len(ends):
+    """With as few decimals as keep the ranges apart."""
+    ends = np.array([(part.min(), part.max()) for part in slices])
+    coarsest = max(1 - int(np.floor(np.log10(np.ptp(ends) or 1.0))), 0)
+    for decimals in range(coarsest, coarsest + 8):
+        rounded = ends.round(decimals) + 0.0  # adding zero removes a minus sign from it
+        if (np.diff(rounded, axis=0) > 0).all():
             break
-    return tuple(" to ".join(dict.fromkeys(pair)).replace("-", "−") for pair in ends)
+    pairs = ([f"{end:.12g}".replace("-", "−") for end in pair] for pair in rounded)
+    return tuple(" to ".join(dict.fromkeys(pair)) for pair in pairs)

@@ -69,7 +69,7 @@ def inflation_chart(factors: Mapping[str, float], line: float) -> Chart:
     x = np.array([factors[name] for name in shown])
     return Chart(
         _top("Variance inflation", len(shown), len(factors)),
-        "Terms that pass the line are hard to tell from the others. 1 means no overlap at all.",
+        "Terms that pass the line are hard to tell from the others.",
         "Variance inflation factor",
         "",
         (
@@ -147,13 +147,17 @@ def separation_chart(workspace: "Workspace", names: Sequence[str]) -> Chart:
         x = x / np.abs(x).max()  # only its direction means anything
     y, binary = workspace.response.y, workspace.response.is_binary
     shown = thinned(x, y)
-    heights = 1 - y[shown] + jitter(len(shown)) if binary else y[shown]
+    x, heights = x[shown], 1 - y[shown] + jitter(len(shown)) if binary else y[shown]
+    is_dummy = bool(np.isin(x, (0, 1)).all())
+    if is_dummy:
+        x = x + jitter(len(x), step=0.754878)
     return Chart(
         "The outcome along the separating direction",
         "Each dot is a row. On one side of a cut, every row has the same outcome.",
         label,
         workspace.model.response_name,
-        (layer("points", "data", x=x[shown], y=heights),),
+        (layer("points", "data", x=x, y=heights),),
+        x_categories=("0", "1") if is_dummy else (),
         y_categories=("1", "0") if binary else (),
     )
 

@@ -48,7 +48,6 @@ def rows_name(shown: int, total: int) -> str:
     return "Rows" if shown >= total else "Some rows"
 
 
-def jitter(count: int) -> Array:
-    """Offsets that spread tied points across their category. Multiples of the golden ratio
-    look random, and are the same every time."""
-    return 0.5 * (np.arange(count) * 0.618034 % 1 - 0.5)
+def jitter(count: int, step: float = 0.618034) -> Array:
+    """Offsets that spread tied points across their category, the same every time."""
+    return 0.5 * (np.arange(count) * step % 1 - 0.5)

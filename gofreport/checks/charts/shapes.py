@@ -188,7 +188,7 @@ def influence_chart(
     if workspace.response.family.name == "gaussian":
         limit = band_width(len(leverage))
         layers = (
-            expected_range(np.array([leverage.min(), leverage.max()]), -limit, limit),
+            expected_range(np.array([0.95 * leverage.min(), 1.02 * leverage.max()]), -limit, limit),
             *layers,
         )
     return Chart(

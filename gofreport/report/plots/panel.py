@@ -28,7 +28,7 @@ ROW_HEIGHT = 18.0
 MOST_ROWS = 40
 TOP, RIGHT = 8.0, 14.0
 TICK_ROOM = 7.0
-SLANT = 40  # degrees, for level names that do not fit side by side
+SLANT = 50  # degrees, for level names that do not fit side by side
 
 
 @dataclass(frozen=True)
