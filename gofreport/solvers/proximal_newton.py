@@ -175,7 +175,8 @@ class ProximalNewton:
             deviances = response.weights * family.unit_deviance(response.y, mu)
             if not (response.is_linear or response.link.name == "logit"):
                 # Only held-out rows can stay out of range, and they must not poison the sums.
-                valid = family.allows_mean(response.link.mean(eta)) & np.isfinite(deviances)
+                valid = family.allows_mean(response.link.mean(eta))
+                valid &= np.isfinite(deviances + root_weight * residual)
                 deviances = np.where(valid, deviances, 1e300)
                 root_weight, residual = np.where(valid, (root_weight, residual), 0.0)
         shares = self._root_shares
