@@ -53,9 +53,8 @@ def pvalue_note(diagnosis: Diagnosis) -> str:
         return ""
     together = with_p(pvalue_text(diagnosis.pvalue, diagnosis.pvalue_is_bound))
     return (
-        "The p-values of the fit checks allow for one another, so a correct model is flagged "
-        f"at most about {100 * diagnosis.alpha:.3g}% of the time. "
-        f"All fit checks together: {together}."
+        f"All checks of fit together: {together}. Their p-values are adjusted so that a correct "
+        f"model is flagged at most about {100 * diagnosis.alpha:.3g}% of the time."
     )
 
 

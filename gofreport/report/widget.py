@@ -68,8 +68,8 @@ class _View:
 def _sliders(view: _View, explorer: "Explorer") -> ui.VBox:
     look = {
         "continuous_update": False,
-        "style": {"description_width": "165px"},
-        "layout": {"width": "420px", "max_width": "100%"},
+        "style": {"description_width": "185px"},
+        "layout": {"width": "440px", "max_width": "100%"},
     }
     alpha = view.diagnosis.alpha
     levels = [(f"{level:g}", level) for level in sorted({*LEVELS, alpha})]

@@ -88,7 +88,8 @@ def smoothed(x: Array, y: Array, weights: Array) -> tuple[Array, Array]:
     if len(places) < 12:
         return places, means
     ranks = np.arange(len(places))
-    kernel = totals * np.exp(-0.5 * ((ranks[:, None] - ranks) / 2.5) ** 2)
+    bandwidth = 0.25 * len(places) * len(x) ** -0.2
+    kernel = totals * np.exp(-0.5 * ((ranks[:, None] - ranks) / max(bandwidth, 1)) ** 2)
     kernel /= kernel.sum(axis=1, keepdims=True)
     centres = kernel @ places
     offsets = places - centres[:, None]
