@@ -24,22 +24,25 @@ def nodewise_directions(U: Array, n_jobs: int = 1) -> Array:
     """From a square-root lasso of each column on the others: Zhu and Bradic's 5.6 and 5.7."""
     own = np.arange(U.shape[1])
     left = sqrt_lasso(U, U, default_penalty(*U.shape), exclude=own, n_jobs=n_jobs).residuals
-    variances = np.einsum("ij,ij->j", U, left)
-    is_spanned = np.einsum("ij,ij->j", left, left) <= 1e-10 * np.einsum("ij,ij->j", U, U)
-    return len(U) * left / np.where(is_spanned, np.inf, variances)
+    left[:, np.einsum("ij,ij->j", left, left) <= 1e-10 * np.einsum("ij,ij->j", U, U)] = 0
+    return _with_unit_diagonal(left, U)
 
 
 def clime_directions(U: Array, halves: tuple[Array, Array], n_jobs: int = 1) -> Array:
-    """The pooled estimator of their 3.4, which inverts the Gram matrices of both halves at once."""
+    """The pooled estimator of their 3.4, which inverts the Gram matrices of both halves at once.
+
+    Its rows are shrunk by a factor of about 1 - eta. That would shrink the critical value too,
+    so each is scaled back.
+    """
     n_rows, n_columns = U.shape
     scales = np.sqrt(np.einsum("ij,ij->j", U, U) / n_rows)
     scales[scales == 0] = np.inf
-    U = U / scales
-    matrix = np.vstack([*(U[half].T @ U[half] / len(half) for half in halves), U])
+    Z = U / scales
+    matrix = np.vstack([*(Z[half].T @ Z[half] / len(half) for half in halves), Z])
     eta, mu = clime_bounds(n_rows, n_columns)
     bounds = np.repeat([eta, mu], [2 * n_columns, n_rows])
     rows = parallel_map(partial(_clime_row, matrix, bounds), range(n_columns), n_jobs)
-    return U @ np.transpose(rows) / scales
+    return _with_unit_diagonal(Z @ np.transpose(rows), U)
 
 
 def clime_bounds(n_rows: int, n_columns: int) -> tuple[float, float]:
@@ -79,6 +82,11 @@ def smallest_solution(matrix: Array, target: Array, bounds: Array, price: float)
         x[columns], widening = np.subtract(*np.split(found.x[:-1], 2)), found.x[-1]
         multipliers = np.subtract(*np.split(found.ineqlin.marginals, 2))
         urges = np.abs(multipliers / bounds[rows] @ matrix[rows])
+
+
+def _with_unit_diagonal(directions: Array, U: Array) -> Array:
+    diagonal = np.einsum("ij,ij->j", directions, U) / len(U)
+    return directions / np.where(diagonal > 0, diagonal, np.inf)
 
 
 def _worst(ratios: Array, present: Array) -> Array:

@@ -48,7 +48,8 @@ def test_clime_solves_the_pooled_programme():
     bounds = np.repeat(clime_bounds(400, 30), [60, 400])
     for j in (0, 11, 29):
         target = np.r_[np.eye(30)[j], np.eye(30)[j], np.zeros(400)]
-        np.testing.assert_allclose(theta[:, j], whole_programme(matrix, target, bounds), atol=1e-6)
+        row = whole_programme(matrix, target, bounds)
+        np.testing.assert_allclose(theta[:, j], row / np.mean(X[:, j] * (X @ row)), atol=1e-6)
 
 
 def test_nodewise_rows_approach_the_inverse_and_skip_a_repeated_column():
