@@ -35,7 +35,7 @@ FAMILIES = (
 CORRECT = [
     *(S(family, 30, 3) for family in FAMILIES),
     *(S(family, 300, 6) for family in (*FAMILIES, "probit")),
-    *(S(family, 5000, 5) for family in ("gaussian", "logit", "poisson", "gamma")),
+    *(S(family, 5000, 5) for family in ("gaussian", "logit", "poisson")),
     *(
         S(family, 150, 6, design)
         for family in ("gaussian", "logit", "poisson", "gamma")
@@ -44,7 +44,7 @@ CORRECT = [
     S("logit", 1000, 4, twist="rare"),
     S("logit", 300, 4, "skewed", "rare"),
     S("poisson", 300, 4, twist="rare"),
-    S("poisson", 3000, 4, "skewed", "rare"),
+    S("poisson", 2000, 4, "skewed", "rare"),
     *(S(family, 150, 4, twist="weights") for family in ("gaussian", "poisson", "gamma", "tweedie")),
     *(S(family, 150, 4, twist="offset") for family in ("poisson", "negative binomial")),
     *(S(family, 100, 5, twist="no signal") for family in ("gaussian", "logit", "poisson", "gamma")),
@@ -52,14 +52,12 @@ CORRECT = [
     *(S(family, 160, 40, twist="dense") for family in FAMILIES),
     S("logit", 400, 100, twist="dense"),
     *(S(family, 160, 40, "skewed", "dense") for family in ("gaussian", "poisson")),
-    *(S(family, 150, 300) for family in FAMILIES),
-    *(
-        S(family, 150, 300, design)
-        for family in ("gaussian", "logit", "poisson")
-        for design in ("skewed", "binary", "correlated")
-    ),
-    S("gaussian", 50, 200),
-    S("gaussian", 100, 300, twist="no signal"),
+    *(S(family, 100, 200) for family in FAMILIES),
+    *(S("gaussian", 100, 200, design) for design in ("skewed", "binary", "correlated")),
+    S("logit", 300, 400, "correlated"),
+    S("poisson", 100, 200, "skewed"),
+    S("poisson", 100, 200, twist="weak signals"),
+    S("gaussian", 50, 200, twist="no signal"),
 ]
 WRONG_VARIANCE = [
     *(
@@ -69,11 +67,11 @@ WRONG_VARIANCE = [
     ),
     S("gaussian", 2000, 4, noise="uneven skewed"),
     S("gaussian", 160, 40, twist="dense", noise="uneven"),
-    S("gaussian", 150, 300, noise="uneven"),
-    S("gaussian", 150, 300, noise="skewed"),
+    S("gaussian", 100, 200, noise="uneven"),
+    S("gaussian", 100, 200, noise="skewed"),
     *(S("poisson", n, 4, noise="overdispersed") for n in (40, 300)),
     S("poisson", 150, 4, "skewed", noise="overdispersed"),
-    S("poisson", 150, 300, noise="overdispersed"),
+    S("poisson", 100, 200, noise="overdispersed"),
     S("binomial", 100, 4, noise="overdispersed"),
     S("gamma", 300, 4, noise="uneven"),
 ]

@@ -31,7 +31,7 @@ class Scenario:
     n: int
     p: int
     design: str = "normal"
-    # "rare", "weights", "offset", "no signal", "dense", "12 signals", or "time"
+    # "rare", "weights", "offset", "no signal", "dense", "weak signals", "12 signals", or "time"
     twist: str = ""
     # Leaves the mean right: "uneven", "skewed", "heavy", "uneven skewed" or "overdispersed".
     noise: str = ""
@@ -106,6 +106,8 @@ def _coefficients(scenario: Scenario, size: float, rng: np.random.Generator) -> 
     coef = np.zeros(scenario.p)
     if scenario.twist == "12 signals":
         coef[rng.choice(scenario.p, 12, replace=False)] = rng.uniform(-2, 2, 12)
+    elif scenario.twist == "weak signals":
+        coef[:25:5] = 0.6 * size
     elif scenario.twist == "dense":
         half = scenario.p // 2
         coef[:half] = rng.choice([-1, 1], half) * 1.3 * size / np.sqrt(half)

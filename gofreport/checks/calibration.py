@@ -50,25 +50,34 @@ def run(workspace: Workspace) -> Outcome:
 
 
 def _measured(workspace: Workspace, groups: RiskGroups) -> Outcome:
-    rate = np.average(workspace.response.y, weights=workspace.response.weights)
     binary = workspace.response.is_binary
     gap = groups.typical_gap(1.0 if binary else max(workspace.baseline.pearson_scale, 1.0))
-    line = LINE * np.sqrt(rate * (1 - rate))
     return Outcome(
         brief="No sign of miscalibration",
         summary="From low risk to high, the observed rates match the predicted probabilities as "
         "closely as chance allows.",
         statistic=groups.statistic,
         effect=gap,
-        severity=gap / line,
-        effect_text=f"Beyond chance, predictions are typically off by {number(100 * gap, 2)} "
-        f"percentage points. At this event rate, under {number(100 * line, 2)} counts as minor.",
+        severity=gap / _line(groups),
         details={
             "hosmer_lemeshow": groups.statistic,
             "hosmer_lemeshow_pvalue": groups.pvalue,
             "n_groups": len(groups.sizes),
         },
         charts=(calibration_chart(workspace, groups),),
+    )
+
+
+def _line(groups: RiskGroups) -> float:
+    rate = np.average(groups.observed, weights=groups.sizes)
+    return float(LINE * np.sqrt(rate * (1 - rate)))
+
+
+def _size(outcome: Outcome, groups: RiskGroups) -> str:
+    gap, line = number(100 * (outcome.effect or 0), 2), number(100 * _line(groups), 2)
+    return (
+        f"Beyond chance, predictions are typically off by {gap} percentage points. "
+        f"At this event rate, under {line} counts as minor."
     )
 
 
@@ -82,6 +91,7 @@ def _fault(outcome: Outcome, groups: RiskGroups, advice: str) -> Outcome:
         f"largest, the model predicts {percent(groups.predicted[worst])} and the rate is "
         f"{percent(groups.observed[worst])}.",
         advice=advice,
+        effect_text=_size(outcome, groups),
     )
 
 
@@ -114,6 +124,7 @@ def _class_weighted(workspace: Workspace, groups: RiskGroups) -> Outcome:
         "can still be sound.",
         advice="Refit without class weights, or recalibrate on held-out data, before you use the "
         "probabilities.",
+        effect_text=_size(outcome, groups),
         suggestions=(suggestion,),
     )
     return replace(outcome, fault=lambda: fault)

@@ -5,7 +5,7 @@ import numpy as np
 from gofreport.checks.charts.coefficients import inflation_chart
 from gofreport.checks.outcome import Check, NotApplicable, Outcome
 from gofreport.checks.results import Status
-from gofreport.checks.words import agree, listing, number
+from gofreport.checks.words import agree, listing, number, when
 from gofreport.checks.workspace import Workspace
 from gofreport.runtime.arrays import Array
 from gofreport.stats.inflation import (
@@ -54,8 +54,10 @@ def run(workspace: Workspace) -> Outcome:
         advice,
         statistic=worst,
         effect=worst,
-        effect_text=f"The largest variance inflation factor is {number(worst, 2)}. "
-        f"Above {LINE:g} earns a caution.",
+        effect_text=when(
+            high,
+            f"The worst variance inflation is {number(worst, 2)}. Over {LINE:g} earns a caution.",
+        ),
         method=method,
         details={"vif": factors, "collinear": high, **details},
         charts=(inflation_chart(factors, LINE),),

@@ -10,7 +10,7 @@ from gofreport.checks.outcome import Check, NotApplicable, Outcome
 from gofreport.checks.repairs import sampled
 from gofreport.checks.results import Suggestion
 from gofreport.checks.variance import robust_errors_suggestion
-from gofreport.checks.words import number, sentences, when
+from gofreport.checks.words import number, sentences
 from gofreport.checks.workspace import Workspace
 from gofreport.model.families import NegativeBinomial
 from gofreport.runtime.arrays import Array
@@ -73,7 +73,10 @@ def _excess_spread(fits: Fits, rng: np.random.Generator) -> Array:
 def _fault(workspace: Workspace, outcome: Outcome, too_wide: bool) -> Outcome:
     family, ratio = workspace.response.family, outcome.effect or 1.0
     fault, times = "overdispersed" if too_wide else "underdispersed", _ratio_text(ratio)
-    how = when(family.name != "binomial", workspace.hint('scale="X2"'))
+    # statsmodels' own scale="X2" ignores the trials of a two-column binomial response.
+    how = workspace.hint(
+        f"scale={float(f'{ratio:.3g}')}" if family.name == "binomial" else 'scale="X2"'
+    )
     wider_family = _negative_binomial_suggestion(workspace) or Suggestion(
         f"Estimate the scale{how}, as in a quasi-likelihood fit. In a refit this multiplied every "
         f"standard error by {_ratio_text(np.sqrt(ratio))} (exploratory).",

@@ -91,7 +91,7 @@ def _options(workspace: Workspace, hits: list[Hit]) -> Iterator[Fix]:
     # An offset means something else under another link.
     if not response.offset.any():
         for name in _LINKS.get(response.family.name, _COUNT_LINKS):
-            if name != response.link.name and (name != "log" or response.y.mean() > 0):
+            if name != response.link.name and (name != "log" or np.mean(response.y < 0) < 0.2):
                 yield Fix("link", f"Use the {Link(name)} link", link=Link(name))
 
 

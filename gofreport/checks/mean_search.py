@@ -108,7 +108,10 @@ def distinct_values(variable: Variable) -> int:
 
 def suits_a_log(variable: Variable) -> bool:
     values = variable.values
-    return variable.levels is None and 0 < 2 * values.min() < values.max()
+    # A glance at the first rows spares most variables a pass over all of them.
+    return (
+        variable.levels is None and values[:100].min() > 0 and 0 < 2 * values.min() < values.max()
+    )
 
 
 def _own_predictor(workspace: Workspace) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gofreport.checks.charts.residuals import spread_chart
-from gofreport.checks.mean_search import FITTED, LEADING, OFFSET
+from gofreport.checks.mean_search import FITTED, LEADING, OFFSET, distinct_values
 from gofreport.checks.outcome import Check, NotApplicable, Outcome
 from gofreport.checks.repairs import sampled, with_response
 from gofreport.checks.results import Suggestion
@@ -73,16 +73,18 @@ def run(workspace: Workspace) -> Outcome:
 
 def _search(workspace: Workspace) -> Search:
     baseline, given = workspace.baseline, workspace.model.response
-    probes = []
-    if len(baseline.columns):
-        fitted = workspace.as_variable(FITTED, held_out_predictor(baseline))
-        probes += [Probe("trend", (fitted,), "fitted"), Probe("bowl", (fitted,), "bowl")]
+    probes, fitted = [], []
+    # With a single column the fitted value says nothing that the column does not.
+    if len(baseline.columns) > 1:
+        fitted = [workspace.as_variable(FITTED, held_out_predictor(baseline))]
+        probes.append(Probe("trend", tuple(fitted), "fitted"))
     for name, values in ((WEIGHT, given.weights), (OFFSET, given.offset)):
         if np.ptp(values):
             probes.append(Probe("trend", (Variable(name, values, name),), "trend"))
     leading = workspace.ranked_variables[: 2 * LEADING]
     probes += [Probe("trend", (variable,), "trend") for variable in leading]
-    probes += [Probe("bowl", (variable,), "bowl") for variable in leading if not variable.levels]
+    bowls = [variable for variable in (*fitted, *leading) if distinct_values(variable) > 2]
+    probes += [Probe("bowl", (variable,), "bowl") for variable in bowls]
     taken = {variable.name for variable in leading}
     others = [variable for name, variable in workspace.variables.items() if name not in taken]
     probes += [Probe("linear", (variable,), "others") for variable in others]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from gofreport.checks.outcome import Outcome
 from gofreport.checks.results import Status
-from gofreport.checks.words import agree, counted, listing, when
+from gofreport.checks.words import counted, listing, when
 from gofreport.checks.workspace import Workspace
 
 FEW_ROWS = 50
@@ -13,20 +13,19 @@ FEW_ROWS = 50
 def verdict(status: Status, roots: Mapping[str, Outcome]) -> str:
     """`roots` holds the outcomes that bear on the status, gravest first, without consequences."""
     worst = [key for key, outcome in roots.items() if outcome.status == status]
-    others = len(worst) - 1
     match status:
         case Status.FAIL:
-            more = agree(
-                others, ", and there is one other problem", f", among {others + 1} problems"
-            )
-            return f"The model needs work: {roots[worst[0]].headline}{when(others, more)}."
+            faults = ", and ".join(roots[key].headline for key in worst[:2])
+            more = when(len(worst) > 2, f" ({len(worst)} problems in all)")
+            return f"The model needs work: {faults}{more}."
         case Status.MINOR:
             return f"The model is usable, with a small flaw: {roots[worst[0]].headline}."
         case Status.ERROR:
             return f"The report is incomplete: {counted(len(worst), 'check')} broke."
         case Status.PASS:
             return "The checks found no evidence of a problem with this model."
-    return "No test of the model's fit was run, so there is no verdict on it."
+    reason = f" {roots['mean'].summary}" if "mean" in roots else ""
+    return f"No test of the model's fit was run, so there is no verdict.{reason}"
 
 
 def model_line(workspace: Workspace) -> str:
@@ -37,7 +36,7 @@ def model_line(workspace: Workspace) -> str:
     is_plain = response.is_linear and origin.estimator != "GLM"
     one_each = workspace.n_columns == len(model.variables)
     parts = [
-        f"{origin.estimator} model of {model.response_name}"
+        f"{origin.estimator}{when(origin.estimator != 'GLM', ' model')} of {model.response_name}"
         + when(not is_plain, f" ({', '.join(filter(None, form))})"),
         counted(workspace.n_rows, "row"),
         counted(workspace.n_columns, "predictor" if one_each else "column"),

@@ -28,7 +28,7 @@ class Distribution:
 
     def sample(self, rng: np.random.Generator, mu: Array, dispersion: float, n_draws: int) -> Array:
         """`n_draws` responses, one in each row of the result."""
-        return self._draw(rng, np.broadcast_to(mu, (n_draws, len(mu))), dispersion)
+        return self._draw(rng, np.broadcast_to(mu, (n_draws, mu.shape[-1])), dispersion)
 
     def _draw(self, rng: np.random.Generator, mu: Array, dispersion: float) -> Array:
         raise NotImplementedError

@@ -1,7 +1,7 @@
 """Responses simulated from the fit and refitted, shared by every test of the distribution."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from gofreport.runtime.parallel import parallel_map, thread_map
 from gofreport.runtime.seeds import Seeds
 from gofreport.solvers.linalg import inverse_factor, triangular_factor, weighted_design
 from gofreport.stats.baseline import Baseline
+from gofreport.stats.selection import column_price
 
 BLOCK = 50
 # Sampling stops after this many draws as extreme as the data (Besag and Clifford, 1991).
@@ -50,6 +51,7 @@ class _Generator:
     design: Array  # scaled so that the information at `eta` is the identity
     leverage: Array
     dispersion: float
+    hidden_spread: float  # of effects on the linear predictor that the fit does not hold
 
 
 class Bootstrap:
@@ -60,7 +62,13 @@ class Bootstrap:
     """
 
     def __init__(
-        self, baseline: Baseline, distribution: Distribution, seeds: Seeds, most: int, n_jobs: int
+        self,
+        baseline: Baseline,
+        distribution: Distribution,
+        seeds: Seeds,
+        most: int,
+        n_jobs: int,
+        hidden_spread: float = 0.0,
     ) -> None:
         self._seeds, self._n_jobs = seeds, n_jobs
         self._max_blocks = -(-most // BLOCK)
@@ -83,7 +91,14 @@ class Bootstrap:
             design,
             np.minimum(root_weight**2 * np.einsum("ij,ij->i", design, design), 1.0),
             dispersion,
+            hidden_spread,
         )
+        self._with_missed_columns = None
+        if not hidden_spread and (spread := missed_signal(baseline)):
+            seeds = seeds.child("missed columns")
+            self._with_missed_columns = Bootstrap(
+                baseline, distribution, seeds, most, n_jobs, spread
+            )
 
     def draws(self, n_blocks: int) -> list[Fits]:
         wanted = [self._seeds.child("block", k) for k in range(len(self._blocks), n_blocks)]
@@ -91,7 +106,20 @@ class Bootstrap:
         return self._blocks[:n_blocks]
 
     def test(self, name: str, statistic: Statistic, *, two_sided: bool = False) -> SimulatedTest:
+        """After selection, the data must also be unusual for a fit that missed a few columns."""
         observed = float(statistic(self.observed, self._seeds.generator(name)))
+        test = self._compare(name, statistic, observed, two_sided)
+        if self._with_missed_columns is None or test.pvalue > 0.5:
+            return test
+        other = self._with_missed_columns._compare(name, statistic, observed, two_sided)
+        low, high = sorted(float(np.nanmedian(t.null_distribution)) for t in (test, other))
+        if low <= observed <= high:
+            return replace(other, pvalue=1.0, at_floor=False)
+        return max(test, other, key=lambda result: result.pvalue)
+
+    def _compare(
+        self, name: str, statistic: Statistic, observed: float, two_sided: bool
+    ) -> SimulatedTest:
         null, done = np.zeros(0), 0
         tie = 1e-9 * max(abs(observed), 1.0)
         while done < self._max_blocks:
@@ -113,6 +141,19 @@ class Bootstrap:
         return SimulatedTest(observed, min(pvalue, 1.0), min(map(len, tails)) == 0, null)
 
 
+def missed_signal(baseline: Baseline) -> float:
+    """How much a few real columns, each just too weak to select, would add to the predictor.
+
+    In a linear model they only add to the noise, but in others they look like extra spread.
+    """
+    if not baseline.sparse or baseline.response.is_linear:
+        return 0.0
+    count, n_rows = 4 + len(baseline.columns) / 4, len(baseline.X)
+    share = min(count * column_price(*baseline.X.shape) / n_rows, 0.6)  # of the residual variance
+    scale = baseline.pearson_scale if baseline.response.family.has_free_scale else 1 / (1 - share)
+    return float(np.sqrt(share * scale / np.mean(baseline.root_weight**2)))
+
+
 def _sequential_pvalue(exceedances: Array, n_draws: int) -> float:
     if len(exceedances) >= ENOUGH_EXCEEDANCES:
         return ENOUGH_EXCEEDANCES / float(exceedances[ENOUGH_EXCEEDANCES - 1] + 1)
@@ -122,8 +163,12 @@ def _sequential_pvalue(exceedances: Array, n_draws: int) -> float:
 def _draw_block(generator: _Generator, seeds: Seeds) -> Fits:
     response, distribution = generator.response, generator.distribution
     with np.errstate(all="ignore"):
-        mu = response.mean(generator.eta)
-        y = distribution.sample(seeds.generator(), mu, generator.dispersion, BLOCK)
+        rng, mu = seeds.generator(), response.mean(generator.eta)
+        if generator.hidden_spread:
+            hidden = generator.hidden_spread * rng.standard_normal((BLOCK, len(mu)))
+            moved = response.link.mean(generator.eta + hidden)
+            mu = response.family.clip_mean(np.where(response.family.allows_mean(moved), moved, mu))
+        y = distribution.sample(rng, mu, generator.dispersion, BLOCK)
         mu = response.mean(_refit_all(generator, y))
         df_residual = generator.design.shape[0] - generator.design.shape[1]
         dispersion = distribution.dispersion(y, mu, df_residual)

@@ -13,7 +13,7 @@ from gofreport.runtime.seeds import Seeds
 from gofreport.solvers.forest import load_forest
 from gofreport.stats.baseline import Baseline
 from gofreport.stats.directions import orthogonal_directions
-from gofreport.stats.grp_learning import predict_residuals, stratified_halves
+from gofreport.stats.grp_learning import pooled_score, predict_residuals, stratified_halves
 from gofreport.stats.probes import winsorised
 from gofreport.stats.scores import Residuals
 
@@ -60,9 +60,7 @@ def cross_fit_test(
 ) -> CrossFit:
     """Algorithm 1 of Janková et al. on `rows`, both ways over several splits.
 
-    `features` has one row for each of `rows`. Each half's z-score is standard normal; the two
-    halves of a split can be fully correlated, and different splits at most by a half, which
-    bounds the spread of their average.
+    `features` has one row for each of `rows`.
     """
     design = baseline.X[rows] if baseline.sparse or len(spare_columns) else None
     problem = _Problem(
@@ -85,7 +83,7 @@ def cross_fit_test(
     if learner is None:
         load_forest()
     scores, shares = np.array(parallel_map(partial(_one_half, problem), tasks, n_jobs)).T
-    z = scores.mean() / np.sqrt((1 + 1 / n_splits) / 2)
+    z = pooled_score(scores)
     return CrossFit(float(z), float(special.ndtr(-z)), float(shares.mean()))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse, special
 
 from gofreport.runtime.arrays import Array
+from gofreport.runtime.parallel import blocks
 from gofreport.solvers.linalg import orthonormal_basis
 from gofreport.stats.baseline import Baseline
 
@@ -18,6 +19,7 @@ from gofreport.stats.baseline import Baseline
 MIN_EFFECTIVE_ROWS = 3.0
 _SPANNED = 1e-9
 _LEAST_ROOM = 0.02
+_BLOCK_ROWS = 30_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +65,15 @@ class Residuals:
         )
 
     def directions(self, features: Array) -> Array:
-        """Unit directions, one row for each row of `features`; zero where nothing is new."""
-        directions = features * self.root_weight
+        """Unit directions, one for each row of `features`; zero where nothing is new.
+
+        They are written over `features`, which on a million rows saves most of the memory.
+        """
+        directions = np.multiply(features, self.root_weight, out=features)
         before = np.einsum("ij,ij->i", directions, directions)
-        directions -= (directions @ self.basis) @ self.basis.T
+        spanned = directions @ self.basis
+        for rows in blocks(len(self.values), _BLOCK_ROWS):
+            directions[:, rows] -= spanned @ self.basis[rows].T
         after = np.einsum("ij,ij->i", directions, directions)
         directions /= np.sqrt(np.where(after > _SPANNED**2 * before, after, np.inf))[:, None]
         return directions
@@ -104,21 +111,19 @@ class Residuals:
         size = int(kept.sum())
         if size == 0 or self.df < 2 * size + 2:
             return 0.0, np.nan
-        directions = (axes[:, kept] / np.sqrt(spread[kept])).T @ directions
+        rotation = (axes[:, kept] / np.sqrt(spread[kept])).T
         if size == 1:
-            z, pvalue = self.test(directions[0])
+            z, pvalue = self.test(rotation[0] @ directions)
             return abs(z), pvalue
-        scores = directions @ self.values
+        scores = rotation @ (directions @ self.values)
         explained = float(scores @ scores)
         if self.chances is None:
             left = max(self._scale * self.df - explained, 1e-300) / (self.df - size)
             pvalue = special.fdtrc(size, self.df - size, explained / size / left)
         else:
             pvalue = special.chdtrc(size, explained / self._scale)
-        parts = directions * (self.values / np.sqrt(np.maximum(1 - self.leverage, _LEAST_ROOM)))
-        if self.clusters is not None:
-            parts = cluster_sums(parts.T, self.clusters).T
-        robust = scores @ np.linalg.lstsq(parts @ parts.T, scores, rcond=1e-10)[0]
+        covariance = rotation @ self._robust_covariance(directions) @ rotation.T
+        robust = scores @ np.linalg.lstsq(covariance, scores, rcond=1e-10)[0]
         pvalue = max(pvalue, special.chdtrc(size, robust))
         return float(z_score(pvalue)), float(pvalue)
 
@@ -128,6 +133,16 @@ class Residuals:
             # Fitted probabilities are too sure of themselves by about this much.
             return 1 + 0.7 * self.basis.shape[1] / len(self.values)
         return max(float(self.values @ self.values) / max(self.df, 1), 1e-300)
+
+    def _robust_covariance(self, directions: Array) -> Array:
+        inflated = self.values / np.sqrt(np.maximum(1 - self.leverage, _LEAST_ROOM))
+        if self.clusters is not None:
+            sums = cluster_sums(directions.T, self.clusters, inflated)
+            return sums.T @ sums
+        parts = (
+            directions[:, rows] * inflated[rows] for rows in blocks(len(inflated), _BLOCK_ROWS)
+        )
+        return np.sum([part @ part.T for part in parts], axis=0)
 
     def _sandwich(self, direction: Array, left: Array) -> tuple[float, float]:
         """A leverage-corrected variance of the score, and Satterthwaite's degrees of freedom."""

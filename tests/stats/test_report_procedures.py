@@ -60,7 +60,7 @@ def test_a_direction_is_never_more_significant_than_its_t_test():
     residuals, equal = Residuals.of(baseline), 0
     for feature in np.random.default_rng(1).normal(size=(30, 80)):
         wider = sm.OLS(baseline.response.y, sm.add_constant(np.c_[baseline.X, feature])).fit()
-        _, pvalue = residuals.test(residuals.directions(feature[None])[0])
+        _, pvalue = residuals.test(residuals.directions(np.array([feature]))[0])
         assert wider.pvalues[-1] * (1 - 1e-9) <= pvalue
         equal += pvalue == pytest.approx(wider.pvalues[-1])
     assert equal >= 5
