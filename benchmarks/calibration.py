@@ -41,6 +41,7 @@ CORRECT = [
         for family in ("gaussian", "logit", "poisson", "gamma")
         for design in ("skewed", "binary", "correlated")
     ),
+    *(S(family, 300, 2, "groups") for family in ("gaussian", "poisson")),
     S("logit", 1000, 4, twist="rare"),
     S("logit", 300, 4, "skewed", "rare"),
     S("poisson", 300, 4, twist="rare"),
@@ -65,6 +66,7 @@ WRONG_VARIANCE = [
         for n, design in ((40, "normal"), (300, "normal"), (150, "skewed"))
         for noise in ("uneven", "skewed", "heavy", "uneven skewed")
     ),
+    S("gaussian", 300, 2, "groups", "no signal", "skewed"),
     S("gaussian", 2000, 4, noise="uneven skewed"),
     S("gaussian", 160, 40, twist="dense", noise="uneven"),
     S("gaussian", 100, 200, noise="uneven"),

@@ -89,6 +89,9 @@ def predictors(design: str, rng: np.random.Generator, n: int, p: int) -> np.ndar
             rates = np.resize([0.5, 0.3, 0.15], p)
             dummies = toeplitz_design(rng, n, p, 0.3) < special.ndtri(rates)
             return (dummies - rates) / np.sqrt(rates * (1 - rates))
+        case "groups":
+            dummies = rng.permutation(n)[:, None] % (p + 1) == np.arange(p)
+            return (dummies - 1 / (p + 1)) * (p + 1) / np.sqrt(p)
         case "correlated":
             return toeplitz_design(rng, n, p, 0.9)
         case "equicorrelated":

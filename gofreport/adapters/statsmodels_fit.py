@@ -24,8 +24,8 @@ from gofreport.model.families import Family
 from gofreport.model.labels import success_note, transformed_note
 from gofreport.model.record import Model, Origin, Penalty, Rows
 from gofreport.model.score import Score
-from gofreport.model.weights import Weights, as_weights, interpret_weights, is_whole
-from gofreport.runtime.arrays import Array, as_matrix, as_vector
+from gofreport.model.weights import Weights, as_weights, interpret_weights
+from gofreport.runtime.arrays import Array, as_matrix, as_vector, is_whole
 
 # Exact types: their subclasses include GEE, GLSAR and others that are no plain GLM.
 _LINEAR = (OLS, WLS, GLS)
@@ -160,9 +160,10 @@ def _rows(data: Any, n_rows: int) -> Rows:
     n_supplied = n_rows + len(missing)
     positions = np.delete(np.arange(n_supplied), missing)
     labels = data.row_labels
-    if labels is None or len(labels) != n_rows:
+    is_indexed = labels is not None and len(labels) == n_rows
+    if not is_indexed:
         labels = pd.Index(positions) if len(missing) else pd.RangeIndex(n_rows)
-    return Rows(labels, positions, n_supplied)
+    return Rows(labels, positions, n_supplied, is_indexed)
 
 
 def _response_name(model: Any, has_formula: bool) -> tuple[str, tuple[str, ...]]:

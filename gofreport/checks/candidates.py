@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from gofreport.checks.charts.residuals import variable_chart
 from gofreport.checks.mean import (
     KNOCK_ON,
@@ -16,6 +18,7 @@ from gofreport.checks.repairs import design_columns, deviance_share, sampled, wi
 from gofreport.checks.results import Suggestion
 from gofreport.checks.words import agree, counted, listing
 from gofreport.checks.workspace import Workspace
+from gofreport.model.terms import Variable
 from gofreport.stats.probes import Probe, Search
 
 _TIERS = {"linear": 0.85, "curved": 0.15}
@@ -23,12 +26,14 @@ MAX_ADDED = 3
 
 
 def run(workspace: Workspace) -> Outcome:
-    candidates = workspace.options.candidates
-    if not candidates:
+    if not workspace.options.candidates:
         raise NotApplicable("No left-out variables were given; pass them as `candidates`.")
-    found = _search(workspace)
+    candidates = _really_left_out(workspace)
+    found = _search(workspace, candidates)
     if not found.hits:
-        raise NotApplicable("The candidates are constant, or already spanned by the model.")
+        raise NotApplicable(
+            "Each candidate is already in the model, or constant, or rests on a row or two."
+        )
     best = found.hits[0]
     outcome = Outcome(
         brief="No candidate adds anything",
@@ -49,8 +54,20 @@ def run(workspace: Workspace) -> Outcome:
     return replace(outcome, fault=lambda: _fault(workspace, outcome, found))
 
 
-def _search(workspace: Workspace) -> Search:
-    candidates = workspace.options.candidates
+def _really_left_out(workspace: Workspace) -> list[Variable]:
+    """Without those the model has: their squares are for the `mean` check."""
+    residuals = workspace.residuals
+
+    def is_new(variable: Variable) -> bool:
+        known = workspace.variables.get(variable.name)
+        if known is not None and np.array_equal(known.values, variable.values):
+            return False
+        return bool(residuals.directions(design_columns(variable)[workspace.order].T).any())
+
+    return list(filter(is_new, workspace.options.candidates))
+
+
+def _search(workspace: Workspace, candidates: list[Variable]) -> Search:
     probes = [Probe("linear", (variable,), "linear") for variable in candidates]
     probes += [Probe("square", (v,), "curved") for v in candidates if v.levels is None]
     return search_probes(workspace, probes, _TIERS)
@@ -73,7 +90,7 @@ def _fault(workspace: Workspace, outcome: Outcome, found: Search) -> Outcome:
         text = f"Add {what}. {exploratory(max(total - before, 0.0), bool(suggestions))}"
         suggestions.append(Suggestion(text, probe.names, term, "candidates"))
         try:
-            found = _search(current)
+            found = _search(current, _really_left_out(current))
         except NotApplicable:
             break
         added = [suggestion.variables for suggestion in suggestions]

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Mapping
 
-from gofreport.checks.outcome import NotApplicable, Outcome
+from gofreport.checks.outcome import Outcome
+from gofreport.checks.results import Status
 from gofreport.checks.workspace import Workspace
 
 # When two faults could each explain the other, the earlier one is tried first.
 PRECEDENCE = (
+    "outliers",
     "candidates",
     "mean",
     "independence",
-    "outliers",
     "zeros",
     "dispersion",
     "variance",
@@ -32,17 +33,13 @@ def find_causes(
         for key in faults[root].explains:
             if key not in faults or key in causes:
                 continue
-            if repaired is None or _is_quieted(faults[key], lambda: recheck(key, repaired)):  # noqa: B023
+            if repaired is None or _is_quieted(faults[key], recheck(key, repaired), repaired):
                 causes = {k: root if cause == key else cause for k, cause in causes.items()}
                 causes[key] = root
     return causes
 
 
-def _is_quieted(before: Outcome, rerun: Callable[[], Outcome]) -> bool:
-    try:
-        after = rerun()
-    except NotApplicable:
-        return False
-    if after.pvalue is not None and after.pvalue > _QUIET_PVALUE:
-        return True
-    return 0 < after.severity < _QUIET_SEVERITY * before.severity
+def _is_quieted(before: Outcome, after: Outcome, repaired: Workspace) -> bool:
+    if after.pvalue is None:
+        return after.status == Status.SKIPPED and repaired.fits_exactly
+    return after.pvalue > _QUIET_PVALUE or 0 < after.severity < _QUIET_SEVERITY * before.severity

@@ -15,6 +15,7 @@ from gofreport.stats.inflation import (
 )
 
 LINE = 10.0  # variance inflation for each degree of freedom
+_IDENTICAL = 1e9
 
 
 def run(workspace: Workspace) -> Outcome:
@@ -46,6 +47,8 @@ def run(workspace: Workspace) -> Outcome:
             f"The standard error for {high[0]} is {number(np.sqrt(worst), 2)} times what it "
             f"would be if it were unrelated to {rivals}. Predictions are not harmed."
         )
+        if worst > _IDENTICAL:
+            summary = f"{high[0]} is all but an exact copy of {rivals}. Predictions are not harmed."
         advice = "Test these terms as a group, combine them, or keep only one of them."
     return Outcome(
         brief,
@@ -55,7 +58,7 @@ def run(workspace: Workspace) -> Outcome:
         statistic=worst,
         effect=worst,
         effect_text=when(
-            high,
+            high and worst <= _IDENTICAL,
             f"The worst variance inflation is {number(worst, 2)}. Over {LINE:g} earns a caution.",
         ),
         method=method,

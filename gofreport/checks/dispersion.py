@@ -44,8 +44,7 @@ def run(workspace: Workspace) -> Outcome:
         charts=(null_chart(test, "Excess spread (z-score)"),),
         allowed=workspace.allowance,
     )
-    too_wide = test.statistic > np.median(test.null_distribution)
-    return replace(outcome, fault=lambda: _fault(workspace, outcome, too_wide))
+    return replace(outcome, fault=lambda: _fault(workspace, outcome))
 
 
 def simulations(test: SimulatedTest) -> str:
@@ -70,8 +69,9 @@ def _excess_spread(fits: Fits, rng: np.random.Generator) -> Array:
     return np.sum(damping * excess, axis=-1) / np.sqrt(spread)
 
 
-def _fault(workspace: Workspace, outcome: Outcome, too_wide: bool) -> Outcome:
+def _fault(workspace: Workspace, outcome: Outcome) -> Outcome:
     family, ratio = workspace.response.family, outcome.effect or 1.0
+    too_wide = ratio > 1
     fault, times = "overdispersed" if too_wide else "underdispersed", _ratio_text(ratio)
     # statsmodels' own scale="X2" ignores the trials of a two-column binomial response.
     how = workspace.hint(

@@ -39,7 +39,8 @@ def run(workspace: Workspace) -> Outcome:
     )
     details = {problem.key: problem.columns or True for problem in problems}
     if not problems:
-        summary = "The fit shows no sign of separation, redundant columns or failure to converge."
+        sought = when(not workspace.sparse, "separation, redundant columns or ")
+        summary = f"The fit shows no sign of {sought}failure to converge."
         return Outcome("The fit worked", summary, Status.PASS, method=method)
     lead = problems[0]
     separating = [name for p in problems if p.key == "separation" for name in p.columns]
@@ -176,7 +177,7 @@ def _aliasing(workspace: Workspace, refit: Baseline) -> Iterator[_Problem]:
 
 def _convergence(workspace: Workspace, refit: Baseline) -> Iterator[_Problem]:
     stopped = not workspace.model.origin.converged
-    short = not refit.fit.converged and not refit.bias_reduced
+    short = not refit.has_settled
     if stopped and workspace.is_fitted_by_ml and not workspace.sparse:
         assert workspace.user_eta is not None
         shortfall = refit.response.deviance(workspace.user_eta) - refit.fit.deviance
@@ -200,12 +201,13 @@ def _too_little_data(workspace: Workspace, refit: Baseline) -> Iterator[_Problem
         workspace.is_fitted_by_ml or not workspace.sparse
     )
     advice = "Use fewer columns or a penalty, or collect more data."
-    if unpenalised and workspace.n_rows - count - refit.intercept < MIN_DF:
+    room = workspace.n_rows - count - refit.intercept
+    if unpenalised and room < (1 if workspace.has_grouped_counts else MIN_DF):
         summary = (
             f"With {counted(count, 'column')} for {counted(workspace.n_rows, 'row')} and no "
             "penalty, the model can fit almost any response."
         )
-        fails = count + refit.intercept >= workspace.n_rows
+        fails = room <= 0 and not workspace.has_grouped_counts  # a saturated table is legitimate
         yield _Problem(
             "too_few_rows", fails, "there are too few rows for the columns", summary, advice
         )
@@ -213,7 +215,11 @@ def _too_little_data(workspace: Workspace, refit: Baseline) -> Iterator[_Problem
         summary = "The model fits every row exactly."
         advice = "Make sure that the response was not computed from the predictors."
         yield _Problem("exact_fit", False, "the fit is exact", summary, advice)
-    elif unpenalised and events < min(EVENTS_PER_COEFFICIENT * count, workspace.n_rows):
+    elif (
+        unpenalised
+        and workspace.response.is_counted
+        and events < min(EVENTS_PER_COEFFICIENT * count, workspace.n_rows)
+    ):
         summary = (
             f"There are only {number(events)} events for {counted(count, 'coefficient')}. With "
             f"fewer than {EVENTS_PER_COEFFICIENT} each, estimates tend to be too large."

@@ -31,15 +31,15 @@ class Examination:
         self._outcomes: dict[str, Outcome] = {}
         for check in checks:
             progress.begin(check.label.lower())
-            self._outcomes[check.key] = attempt(check, partial(check.run, workspace))
+            self._outcomes[check.key] = _run(check.key, workspace)
         self._fault = cache(self._describe_fault)
-        self._recheck = cache(lambda key, repaired: CHECKS[key].run(repaired))
+        self._recheck = cache(_run)
 
     def answer_again(self) -> None:
         """Redo the answers about coefficients, after a change to `workspace.options`."""
         for key in self._outcomes:
             if CHECKS[key].kind == "info":
-                self._outcomes[key] = attempt(CHECKS[key], partial(CHECKS[key].run, self.workspace))
+                self._outcomes[key] = _run(key, self.workspace)
 
     def diagnosis(self) -> Diagnosis:
         options, adjusted = self.workspace.options, self._adjusted_pvalues()
@@ -113,6 +113,10 @@ class Examination:
         return attempt(CHECKS[key], outcome.fault) if outcome.fault else outcome
 
 
+def _run(key: str, workspace: Workspace) -> Outcome:
+    return attempt(CHECKS[key], partial(CHECKS[key].run, workspace))
+
+
 def attempt(check: Check, step: Callable[[], Outcome]) -> Outcome:
     """One broken check must not cost the user the others."""
     try:
@@ -123,7 +127,7 @@ def attempt(check: Check, step: Callable[[], Outcome]) -> Outcome:
         return Outcome("Skipped", str(reason), Status.SKIPPED)
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
-        warnings.warn(f"The {check.key!r} check broke ({cause})", RuntimeWarning, stacklevel=5)
+        warnings.warn(f"The {check.key!r} check broke ({cause})", RuntimeWarning, stacklevel=6)
         return Outcome(
             "The check broke", f"This check broke, so its question is open. {cause}", Status.ERROR
         )

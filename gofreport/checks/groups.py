@@ -10,16 +10,16 @@ from gofreport.checks.results import Status
 from gofreport.checks.words import agree, counted, listing, sentences, when
 from gofreport.checks.workspace import SAMPLE_ROWS, Workspace
 from gofreport.runtime.arrays import Array
-from gofreport.stats.band import coefficient_covariance
+from gofreport.stats.band import coefficient_covariance, untestable_columns
 from gofreport.stats.group_tests import (
     likelihood_group_test,
     sparse_group_test,
-    touches_separation,
     wald_group_test,
 )
 from gofreport.stats.multiplicity import holm
 
 _MOST_REFITS = 50
+_WHY_NOT = "is separated, spanned by other columns, or rests on a single cluster or row"
 
 
 def run(workspace: Workspace) -> Outcome:
@@ -34,7 +34,7 @@ def answer(workspace: Workspace, groups: Mapping[str, Array], noun: str = "group
     names = [name for name, (_, pvalue) in results.items() if not np.isnan(pvalue)]
     untested = [name for name, (_, pvalue) in results.items() if np.isnan(pvalue)]
     if not names:
-        raise NotApplicable(f"No {noun} can be tested: each is separated, or spanned by others.")
+        raise NotApplicable(f"No {noun} can be tested: each {_WHY_NOT}.")
     statistics, pvalues = np.array([results[name] for name in names]).T
     adjusted, alpha = holm(pvalues), workspace.options.alpha
     order = np.argsort(pvalues, kind="stable")
@@ -51,7 +51,9 @@ def answer(workspace: Workspace, groups: Mapping[str, Array], noun: str = "group
         sentences(
             summary,
             when(
-                untested, f"{listing(untested)} cannot be tested: separated, or spanned by others."
+                untested,
+                f"{listing(untested)} cannot be tested: "
+                f"{agree(len(untested), 'it', 'each')} {_WHY_NOT}.",
             ),
         ),
         Status.INFO,
@@ -89,9 +91,10 @@ def _test_each(
         results = {name: likelihood_group_test(baseline, group) for name, group in groups.items()}
         return results, "Score tests, or likelihood ratio tests where those are more cautious."
     covariance, df = coefficient_covariance(baseline, errors)
+    untestable = untestable_columns(baseline, errors)
     results = {
         name: (np.nan, np.nan)
-        if touches_separation(baseline, group)
+        if np.isin(group, untestable).any()
         else wald_group_test(baseline, group, covariance, df)
         for name, group in groups.items()
     }

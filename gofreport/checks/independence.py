@@ -31,7 +31,12 @@ def run(workspace: Workspace) -> Outcome:
     correlation = float(serial.correlations[serial.lag - 1])
     outcome = Outcome(
         brief="No correlation over time found",
-        summary="Residuals that are close in time are no more alike than chance would make them.",
+        summary="Residuals at neighbouring times are no more alike than chance would make them."
+        + when(
+            times.max() + 1 < len(times),
+            " Rows that share a time were not compared; if they may share shocks, cluster your "
+            "standard errors by time.",
+        ),
         statistic=serial.z,
         pvalue=serial.pvalue,
         effect=correlation,

@@ -108,13 +108,16 @@ def _interaction(first: Variable, second: Variable, workspace: Workspace) -> Fix
 
 
 def _curves(workspace: Workspace, raw: Variable, form: Variable) -> Iterator[Fix]:
-    distinct = distinct_values(form)
+    distinct = distinct_values(raw)
     if distinct < 3:
         return
 
     def curve(action: str, term: str, *columns: Array) -> Fix:
         return Fix("curve", action, (raw,), term, np.column_stack(columns))
 
+    if form is not raw:
+        yield curve(f"Add {raw.name} itself", raw.code, raw.values)
+    form = form if distinct_values(form) > 2 else raw
     values, shown = form.values, raw.name if form is raw else form.code
     square, cube = f"I({form.code}**2)", f"I({form.code}**3)"
     # Centring keeps powers of a year or a price well conditioned, and spans the same curves.
@@ -125,8 +128,6 @@ def _curves(workspace: Workspace, raw: Variable, form: Variable) -> Iterator[Fix
         yield curve(
             f"Add the square and cube of {shown}", f"{square} + {cube}", centred**2, centred**3
         )
-    if form is not raw:
-        yield curve(f"Add {raw.name} itself", raw.code, raw.values)
     if suits_a_log(raw):
         yield curve(f"Add the log of {raw.name}", f"np.log({raw.code})", np.log(raw.values))
     elif raw.values.min() == 0 and raw.values.max() > 3:
@@ -179,7 +180,7 @@ def _merit(workspace: Workspace, fix: Fix) -> float:
         return 0.0
     residual = response.working(fit.eta).residual
     scale = 1.0 if response.is_binary else residual @ residual / (baseline.df_residual - size)
-    if response.family.has_free_scale:
+    if not response.is_counted:
         gain = workspace.n_rows * np.log(baseline.fit.deviance / max(fit.deviance, 1e-300))
     else:
         # Pearson's scale explodes where a link pushes a mean to the edge of its range.

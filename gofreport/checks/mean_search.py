@@ -152,14 +152,13 @@ def _dictionary(workspace: Workspace) -> Iterator[Probe]:
 
 
 def _curves(raw: Variable, form: Variable, n_rows: int, is_leading: bool) -> Iterator[Probe]:
-    distinct = distinct_values(form)
+    distinct, tier = distinct_values(raw), "curves" if is_leading else "other squares"
     if distinct < 3:
         return
-    if is_leading:
-        yield Probe("square", (form,), "squares")
-    tier = "curves" if is_leading else "other squares"
     if form is not raw:
         yield Probe("linear", (raw,), tier)
+    if is_leading:
+        yield Probe("square", (form,), "squares")
     if suits_a_log(form):
         yield Probe("log", (form,), tier)
     if distinct > 3 and is_leading:

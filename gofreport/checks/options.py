@@ -120,16 +120,18 @@ def read_candidates(candidates: Any, model: Model) -> tuple[Variable, ...]:
                 f"Candidate {name!r} has missing values in rows that the model used. "
                 "Impute them, or refit the model without those rows."
             )
+        code = formula_code(name)
         if pd.api.types.is_datetime64_any_dtype(column):
-            column = (column - column.min()).dt.total_seconds()
+            # A formula would read a bare date as a factor.
+            column = (column - column.min()).dt.total_seconds() / 86_400
+            code = f"I(({code} - {code}.min()).dt.total_seconds() / 86400)"
         if pd.api.types.is_numeric_dtype(column):
             values = column.to_numpy(dtype=float, copy=True)
             require_finite(values, f"candidates[{name!r}]")
-            variables.append(Variable(name, values, formula_code(name)))
+            variables.append(Variable(name, values, code))
         else:
             levels, codes = np.unique(column.astype(str).to_numpy(dtype=str), return_inverse=True)
-            code = f"C({formula_code(name)})"
-            variables.append(Variable(name, codes, code, tuple(levels.tolist())))
+            variables.append(Variable(name, codes, f"C({code})", tuple(levels.tolist())))
     return tuple(variables)
 
 
@@ -155,13 +157,7 @@ def _candidate_rows(frame: pd.DataFrame, model: Model, has_labels: bool) -> Arra
     by_position = {int(used.max()) + 1: used, rows.n_supplied: rows.positions}.get(len(frame))
     if by_position is not None and index[by_position].equals(rows.labels):
         return by_position
-    # A model fitted on bare arrays is labelled by position, which says nothing about an index.
-    unlabelled = rows.labels.equals(pd.Index(rows.positions))
-    if (
-        has_labels
-        and index.is_unique
-        and not (unlabelled and model.origin.library != "statsmodels")
-    ):
+    if has_labels and rows.is_indexed and index.is_unique:
         by_label = index.get_indexer(rows.labels)
         if (by_label >= 0).all():
             return np.asarray(by_label)

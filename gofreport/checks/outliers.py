@@ -17,6 +17,7 @@ from gofreport.stats.influence import (
     row_pvalues,
     simes_rows,
     studentised_residuals,
+    unmasked_outliers,
 )
 
 LINE = 0.1  # share of the deviance that the flagged rows hold beyond their due
@@ -59,8 +60,7 @@ def run(workspace: Workspace) -> Outcome:
     if distribution.is_count and allowance:
         return replace(outcome, summary=sentences(outcome.summary, influence))
     pvalue, flagged = simes_rows(row_pvalues(baseline, distribution), FALSE_DISCOVERY_RATE)
-    part = baseline.response.take(flagged).deviance(baseline.fit.eta[flagged])
-    share = max(part / baseline.fit.deviance - len(flagged) / workspace.n_rows, 0.0)
+    share = _excess_share(workspace, flagged)
     outcome = replace(
         outcome,
         brief="No row is too extreme",
@@ -74,10 +74,20 @@ def run(workspace: Workspace) -> Outcome:
     )
 
     def fault() -> Outcome:
-        chart = influence_chart(workspace, residuals, cooks, flagged, top[:1])
-        return _fault(workspace, replace(outcome, charts=(chart,)), flagged, scale)
+        rows = unmasked_outliers(baseline, distribution, flagged, FALSE_DISCOVERY_RATE)
+        chart = influence_chart(workspace, residuals, cooks, rows, top[:1])
+        return _fault(workspace, replace(outcome, charts=(chart,)), rows, scale)
 
     return replace(outcome, fault=fault)
+
+
+def _excess_share(workspace: Workspace, rows: Array, without: Workspace | None = None) -> float:
+    """The share of the deviance that `rows` hold, or cause in others, beyond their due."""
+    baseline = workspace.baseline
+    left = baseline.fit.deviance - baseline.response.take(rows).deviance(baseline.fit.eta[rows])
+    if without is not None and workspace.sample_rows is None:
+        left = min(left, without.refit.fit.deviance)
+    return max(1 - left / baseline.fit.deviance - len(rows) / workspace.n_rows, 0.0)
 
 
 def _largest(values: Array, count: int) -> Array:
@@ -101,15 +111,20 @@ def _fault(workspace: Workspace, outcome: Outcome, flagged: Array, scale: float)
     named = f"{agree(len(labels), 'row', 'rows')} {named}"
     shifts = np.abs(coefficient_shifts(workspace.baseline, flagged, scale))
     shift = float(shifts.max(initial=0.0))
+    repaired = _without(workspace, flagged)
+    share = _excess_share(workspace, flagged, repaired)
     without = f"Without {agree(count, 'it', 'them')}"
-    change = f"{without} the deviance falls by {percent(outcome.effect or 0)}"
+    change = f"{without} the deviance falls by {percent(share)}"
     if len(shifts):
         name = workspace.model.names[workspace.baseline.columns[np.argmax(shifts)]]
         change += f" and the coefficient of {name} moves by {number(shift, 2)} standard errors"
     brief = f"{counted(count, 'row')} {agree(count, 'is', 'are')} too extreme"
-    repaired = _without(workspace, flagged)
     # Among very many rows a handful can move a coefficient by a standard error and not matter.
     sway = shift / SHIFT_LINE * min(1.0, np.sqrt(1000 / workspace.n_rows))
+    explains: tuple[str, ...] = ("variance", "dispersion", "zeros", "distribution")
+    # A mistyped predictor looks like a curve, but a real curve needs more than a few rows.
+    if count <= max(2, workspace.n_rows // 200):
+        explains += ("mean", "calibration")
     return replace(
         outcome,
         brief=brief,
@@ -117,15 +132,16 @@ def _fault(workspace: Workspace, outcome: Outcome, flagged: Array, scale: float)
         summary=f"{brief} for the model: {named}. {change}.",
         advice="Check these rows for errors. If they are real, keep them, report the fit with and "
         "without them, or use a robust or heavier-tailed model.",
-        severity=max(outcome.severity, sway),
-        effect_text=f"{agree(count, 'This row holds', 'These rows hold')} "
-        f"{percent(outcome.effect or 0)} of the deviance. Under {percent(LINE)} counts as minor, "
+        effect=share,
+        severity=max(share / LINE, sway),
+        effect_text=f"{agree(count, 'This row accounts for', 'These rows account for')} "
+        f"{percent(share)} of the deviance. Under {percent(LINE)} counts as minor, "
         "if no coefficient moves much either.",
         details={**outcome.details, "rows": labels, "n_outliers": count, "largest_shift": shift},
         suggestions=(
             Suggestion(f"Check {named} for errors. {change} (exploratory).", check="outliers"),
         ),
-        explains=("variance", "dispersion", "zeros", "distribution") if repaired else (),
+        explains=explains if repaired else (),
         repaired=repaired,
     )
 

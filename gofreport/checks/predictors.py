@@ -31,7 +31,7 @@ def run(workspace: Workspace) -> Outcome:
                 f"{'Others' if detected else 'Some'} may still matter: weak or correlated effects "
                 "are easy to miss.",
             ),
-            when(untested, f"The data gives no finite estimate for {listing(untested)}."),
+            when(untested, f"The data gives no usable estimate or error for {listing(untested)}."),
         ),
         Status.INFO,
         statistic=abs(band.estimates[best] / band.standard_errors[best]),

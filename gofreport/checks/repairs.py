@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gofreport.checks.workspace import Workspace
-from gofreport.model.record import Model, Rows
+from gofreport.model.record import Model
 from gofreport.model.response import Response
 from gofreport.model.terms import Term, Variable
 from gofreport.runtime.arrays import Array
@@ -22,7 +22,7 @@ def with_rows(workspace: Workspace, rows: Array) -> Workspace:
         X=model.X[kept],
         response=model.response.take(kept),
         variables=tuple(variable.take(kept) for variable in model.variables),
-        rows=Rows(model.rows.labels[kept], model.rows.positions[kept], model.rows.n_supplied),
+        rows=model.rows.take(kept),
         errors=replace(model.errors, clusters=None if clusters is None else clusters[kept]),
     )
     options = replace(options, candidates=tuple(v.take(kept) for v in options.candidates))

@@ -36,6 +36,7 @@ def run(workspace: Workspace) -> Outcome:
     workspace.require_independent_rows()
     if workspace.model.origin.weight_kind == "sampling":
         raise NotApplicable("With sampling weights the model states no variance.")
+    workspace.require_room_to_search()
     if is_distorted_by_fitting(workspace.baseline):
         raise NotApplicable(
             "This test cannot be trusted here: with so many columns and so skewed a response, "
@@ -73,17 +74,17 @@ def run(workspace: Workspace) -> Outcome:
 
 def _search(workspace: Workspace) -> Search:
     baseline, given = workspace.baseline, workspace.model.response
-    probes, fitted = [], []
+    probes = []
     # With a single column the fitted value says nothing that the column does not.
-    if len(baseline.columns) > 1:
-        fitted = [workspace.as_variable(FITTED, held_out_predictor(baseline))]
-        probes.append(Probe("trend", tuple(fitted), "fitted"))
+    if len(baseline.columns) > 1 and (held_out := held_out_predictor(baseline)) is not None:
+        fitted = workspace.as_variable(FITTED, held_out)
+        probes += [Probe("linear", (fitted,), "fitted"), Probe("square", (fitted,), "bowl")]
     for name, values in ((WEIGHT, given.weights), (OFFSET, given.offset)):
         if np.ptp(values):
             probes.append(Probe("trend", (Variable(name, values, name),), "trend"))
     leading = workspace.ranked_variables[: 2 * LEADING]
     probes += [Probe("trend", (variable,), "trend") for variable in leading]
-    bowls = [variable for variable in (*fitted, *leading) if distinct_values(variable) > 2]
+    bowls = [variable for variable in leading if distinct_values(variable) > 2]
     probes += [Probe("bowl", (variable,), "bowl") for variable in bowls]
     taken = {variable.name for variable in leading}
     others = [variable for name, variable in workspace.variables.items() if name not in taken]
@@ -103,6 +104,8 @@ def _spread_ratio(workspace: Workspace, probe: Probe) -> tuple[float, str]:
     variable, baseline = probe.variables[0], workspace.baseline
     rows = slice(None, None, workspace.n_rows // 100_000 + 1)
     values = variable.values[workspace.order[rows]]
+    if variable.name == FITTED:
+        values = np.round(baseline.mu[rows] / np.ptp(baseline.mu), 9)
     squares = baseline.residual[rows] ** 2 / np.maximum(1 - baseline.leverage[rows], 1e-6)
     if variable.levels is not None:
         counts = np.bincount(values)
@@ -110,7 +113,7 @@ def _spread_ratio(workspace: Workspace, probe: Probe) -> tuple[float, str]:
         variances = np.bincount(values, squares)[common] / counts[common]
         return _root_ratio(variances.max(), variances.min()), "differs between the levels of"
     ranks = uniform_scores(values)
-    if probe.shape == "bowl":
+    if probe.tier == "bowl":
         ranks = np.abs(ranks - 0.5)
     low, high = np.quantile(ranks, [0.2, 0.8])
     # With heavy ties the two quantiles can meet.
@@ -120,7 +123,7 @@ def _spread_ratio(workspace: Workspace, probe: Probe) -> tuple[float, str]:
         else (ranks <= ranks.mean(), ranks >= ranks.mean())
     )
     first, second = squares[lower].mean(), squares[upper].mean()
-    if probe.shape == "bowl":
+    if probe.tier == "bowl":
         shape = "is widest at both ends of" if second > first else "is widest in the middle of"
     else:
         shape = "grows with" if second > first else "shrinks with"

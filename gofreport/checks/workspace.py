@@ -11,6 +11,7 @@ import pandas as pd
 
 from gofreport.checks.options import Options
 from gofreport.checks.outcome import NotApplicable
+from gofreport.checks.words import counted
 from gofreport.model.distributions import Distribution, distribution_of, why_no_distribution
 from gofreport.model.families import NegativeBinomial
 from gofreport.model.record import Errors, Model
@@ -57,11 +58,16 @@ class Workspace:
         self.order = canonical_order(model.X, given.y, given.weights, given.offset)
         self.X, _, self.scales = standardise(model.X, model.has_intercept, self.order)
         self.response: Response = given.take(self.order)
+        if model.origin.weight_kind == "sampling":
+            # Only their proportions mean anything, and tiny ones would pass for scarce events.
+            self.response = replace(
+                self.response, weights=self.response.weights / given.weights.mean()
+            )
         self.n_rows, self.n_columns = self.X.shape
         self.is_fitted_by_ml = model.origin.penalty == "none" and model.coef is not None
         penalty = "unknown" if model.coef is None else model.origin.penalty
         self.sparse: bool = (
-            parent.sparse if parent else prefers_sparse(given, self.n_columns, penalty)
+            parent.sparse if parent else prefers_sparse(self.response, self.n_columns, penalty)
         )
 
     def remember(self, name: str, compute: Callable[[], Result]) -> Result:
@@ -129,19 +135,32 @@ class Workspace:
             raise NotApplicable(
                 "The predictors separate the outcomes perfectly, so there is no fit to test."
             )
-        if baseline.df_residual < MIN_DF:
-            raise NotApplicable(
-                f"The model leaves {baseline.df_residual} residual degrees of freedom; "
-                f"a test needs at least {MIN_DF}."
-            )
+        # Grouped counts bring their own yardstick, so one degree of freedom is enough.
+        self._require_df(1 if self.has_grouped_counts else MIN_DF)
         if self.fits_exactly:
             raise NotApplicable("The model fits every row exactly, so there are no residuals.")
-        if not baseline.fit.converged and not baseline.bias_reduced:
+        if not baseline.has_settled:
             raise NotApplicable(
                 f"The fit does not converge with the {self.response.link} link, "
                 "so its residuals cannot be trusted."
             )
         return baseline
+
+    @property
+    def has_grouped_counts(self) -> bool:
+        return self.response.is_counted and not self.response.is_binary and not self.allowance
+
+    def require_room_to_search(self) -> None:
+        """A search estimates the noise from the residuals, so it needs a few of them."""
+        _ = self.baseline
+        self._require_df(MIN_DF)
+
+    def _require_df(self, least: int) -> None:
+        if (df := self.refit.df_residual) < least:
+            raise NotApplicable(
+                f"The model leaves {counted(df, 'residual degree')} of freedom, and this test "
+                f"needs {least}."
+            )
 
     @property
     def fits_exactly(self) -> bool:
@@ -153,6 +172,7 @@ class Workspace:
     def residuals(self) -> Residuals:
         if self.errors.kind == "dependent":
             raise NotApplicable(self._dependence_reason)
+        self.require_room_to_search()
         return Residuals.of(self.baseline, self.errors.clusters)
 
     @cached_property

@@ -11,8 +11,8 @@ from gofreport.model.links import Link
 from gofreport.model.record import Errors, Model, Origin, Rows
 from gofreport.model.response import Response
 from gofreport.model.terms import one_term_per_column
-from gofreport.model.weights import Weights, is_whole, weight_note
-from gofreport.runtime.arrays import Array
+from gofreport.model.weights import Weights, weight_note
+from gofreport.runtime.arrays import Array, is_whole
 from gofreport.runtime.limits import design_limit_gb
 
 MAX_REPEATED_ROWS = 5_000_000
@@ -61,7 +61,7 @@ def assemble(
         design, y = design.take(kept), y[kept]
         prior = None if prior is None else prior[kept]
         offset = None if offset is None else offset[kept]
-        rows = Rows(rows.labels[kept], rows.positions[kept], rows.n_supplied)
+        rows = rows.take(kept)
         if errors.clusters is not None:
             errors = replace(errors, clusters=pd.factorize(errors.clusters[kept])[0])
     response = Response.checked(y, len(y), family, link, prior, offset)

@@ -10,7 +10,6 @@ from scipy import special
 
 from gofreport.model.families import Family, NegativeBinomial
 from gofreport.model.response import Response
-from gofreport.model.weights import is_whole
 from gofreport.runtime.arrays import Array
 
 Scale = float | Array
@@ -237,12 +236,12 @@ _BY_FAMILY: dict[str, type[Distribution]] = {
 
 def why_no_distribution(response: Response) -> str | None:
     """Why the model states only a mean and a variance; None when it states a distribution."""
-    family, counts = response.family, response.y * response.weights
+    family = response.family
     if family.name == "tweedie" and not 1 < family.power < 2:
         return f"A Tweedie distribution with power {family.power:g} cannot be simulated."
-    if family.name == "binomial" and not (is_whole(counts) and is_whole(response.weights)):
+    if family.name == "binomial" and not response.is_counted:
         return "The response is a proportion without trial counts, so it has no distribution."
-    if _BY_FAMILY[family.name].is_count and not is_whole(counts):
+    if _BY_FAMILY[family.name].is_count and not response.is_counted:
         return f"The response is not a whole count, so it has no {family} distribution."
     return None
 

@@ -12,7 +12,9 @@ from gofreport.runtime.arrays import Array, column_names
 def rows_of(n_rows: int, *sources: Any) -> Rows:
     """Every row, under the index of the first pandas object among `sources`."""
     indexes = (data.index for data in sources if isinstance(data, pd.DataFrame | pd.Series))
-    return Rows(next(indexes, pd.RangeIndex(n_rows)), np.arange(n_rows), n_rows)
+    index = next(indexes, None)
+    labels = pd.RangeIndex(n_rows) if index is None else index
+    return Rows(labels, np.arange(n_rows), n_rows, is_indexed=index is not None)
 
 
 def response_name_of(y: Any) -> str:

@@ -1,6 +1,6 @@
 """The frozen record of a fitted regression."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -24,6 +24,10 @@ class Rows:
     # with a frequency weight are repeated.
     positions: Array
     n_supplied: int
+    is_indexed: bool = True  # False: the data had no index, and `labels` repeats `positions`
+
+    def take(self, rows: Array) -> "Rows":
+        return replace(self, labels=self.labels[rows], positions=self.positions[rows])
 
 
 @dataclass(frozen=True, eq=False)

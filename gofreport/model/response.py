@@ -1,13 +1,14 @@
 """The response side of a GLM: everything the likelihood needs except the design."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gofreport.model.families import Family, as_family
 from gofreport.model.links import Link, as_link
-from gofreport.runtime.arrays import Array, as_vector
+from gofreport.runtime.arrays import Array, as_vector, is_whole
 
 
 class Working(NamedTuple):
@@ -69,7 +70,17 @@ class Response:
     def is_linear(self) -> bool:
         return self.family.name == "gaussian" and self.link.name == "identity"
 
-    @property
+    @cached_property
+    def is_counted(self) -> bool:
+        """Whether a count family's response really is whole counts, which fixes its scale.
+
+        Rates and fractions can be in any units, so their dispersion has to be estimated.
+        """
+        if self.family.has_free_scale or not is_whole(self.y * self.weights):
+            return False
+        return self.family.name != "binomial" or is_whole(self.weights)
+
+    @cached_property
     def is_binary(self) -> bool:
         """One yes-or-no trial in each row."""
         return self.family.name == "binomial" and bool(

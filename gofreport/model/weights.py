@@ -7,7 +7,7 @@ import numpy as np
 
 from gofreport.model.families import Family
 from gofreport.model.record import WeightKind
-from gofreport.runtime.arrays import Array, as_vector
+from gofreport.runtime.arrays import Array, as_vector, is_whole
 
 _MEANINGS = {
     "precision": "precision weights: a row's variance is inversely proportional to its weight",
@@ -59,8 +59,3 @@ def interpret_weights(weights: Array | None, y: Array, family: Family) -> Weight
 
 def weight_note(kind: WeightKind) -> str:
     return f"The weights were taken as {_MEANINGS[kind]}."
-
-
-def is_whole(values: Array) -> bool:
-    # The slack admits a proportion stored in single precision, times its trials.
-    return bool((np.abs(values - np.rint(values)) <= 2e-7 * np.abs(values)).all())

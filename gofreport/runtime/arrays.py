@@ -63,6 +63,11 @@ def require_finite(values: Array, argument: str, names: Sequence[str] | None = N
     )
 
 
+def is_whole(values: Array) -> bool:
+    # The slack admits a proportion stored in single precision, times its trials.
+    return bool((np.abs(values - np.rint(values)) <= 2e-7 * np.abs(values)).all())
+
+
 def _as_floats(data: Any, argument: str) -> Array:
     if data is None:
         raise ValueError(f"`{argument}` is None. Pass an array or a data frame.")

@@ -28,11 +28,6 @@ class GlmFit:
     # The direction in which the coefficients run to infinity, under separation; else None.
     drift: Array | None = None
 
-    @property
-    def predicts_every_row(self) -> bool:
-        """Complete separation."""
-        return self.drift is not None and self.deviance < _SEPARATED_DEVIANCE
-
 
 def fit_glm(
     X: Array,
@@ -61,6 +56,7 @@ def fit_glm(
     if not np.isfinite(deviance):
         beta, eta, deviance = _safe_start(X, response, intercept)
     converged, drift = response.is_linear or not len(beta), None
+    least_deviance = 1e-12 * deviance / len(eta)  # for a fit that becomes exact
     for iteration in range(0 if converged else max_iterations):
         if not firth and deviance < _SEPARATED_DEVIANCE and response.is_binary:
             drift = beta[skip:]
@@ -72,7 +68,7 @@ def fit_glm(
             newton = iteration >= _SCORING_STEPS and response.family.name != "binomial"
             step, gain = _likelihood_step(X, response, intercept, eta, newton)
         change = predictor(step) - response.offset
-        row_deviance = deviance / len(eta) if response.family.has_free_scale else 1.0
+        row_deviance = 1.0 if response.is_counted else max(deviance / len(eta), least_deviance)
         # Under separation the deviance settles while the predictor keeps moving.
         if gain < 1e-7 * row_deviance and not firth and _runs_away(response, eta, change):
             drift = step[skip:]
@@ -201,4 +197,4 @@ def _runs_away(response: Response, eta: Array, change: Array) -> bool:
     moving = np.abs(change) > 0.01 * np.abs(change).max()
     y, mu = response.y[moving], response.mean(eta[moving])
     on_edge = (y == 0) | ((y == 1) & (response.family.name == "binomial"))
-    return bool(on_edge.all() and np.abs(y - mu).max() < 1e-4)
+    return bool(on_edge.all() and np.abs(y - mu).max() < 1e-4 * response.y.max())

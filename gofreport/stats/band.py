@@ -124,17 +124,36 @@ def simultaneous_band(
     estimates, standard_errors = np.zeros(len(scales)), np.full(len(scales), np.inf)
     estimates[refit.columns] = refit.coef
     standard_errors[refit.columns] = np.sqrt(np.diag(refit.covariance))
-    standard_errors[~estimable(baseline)] = np.inf
+    standard_errors[~estimable(baseline, errors)] = np.inf
     return Band(estimates, standard_errors, refit.df, refit)
 
 
-def estimable(baseline: Baseline) -> Array:
-    """Which coefficients have a finite estimate that the data determines."""
+def estimable(baseline: Baseline, errors: Errors) -> Array:
+    """Which coefficients have a finite estimate, and a standard error, that the data determines."""
     mask = np.ones(baseline.X.shape[1], dtype=bool)
     for column, partners in dependencies(baseline).items():
         mask[[column, *partners]] = False
-    mask[separating_columns(baseline)] = False
+    mask[untestable_columns(baseline, errors)] = False
     return mask
+
+
+def untestable_columns(baseline: Baseline, errors: Errors) -> Array:
+    """Columns that separate the outcomes, or whose sandwich variance cannot see their noise.
+
+    A dummy for one cluster fits that cluster's total exactly, which leaves the sandwich nothing
+    to measure; so does a dummy for one row.
+    """
+    separating = separating_columns(baseline)
+    if errors.kind not in ("robust", "cluster"):
+        return separating
+    units = np.arange(len(baseline.X)) if errors.clusters is None else errors.clusters
+    slopes = baseline.inverse[int(baseline.intercept) :]
+    unseen = np.zeros(len(slopes))
+    for unit in np.flatnonzero(np.bincount(units, baseline.leverage) > 0.5):
+        part = baseline.basis[units == unit]
+        unseen += np.sum((slopes @ part.T @ part) ** 2, axis=1)
+    blind = unseen > 0.45 * np.diag(baseline.unscaled_covariance)
+    return np.union1d(separating, baseline.columns[blind])
 
 
 def separating_columns(baseline: Baseline) -> Array:

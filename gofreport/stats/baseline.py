@@ -43,6 +43,11 @@ class Baseline:
         return len(self.X) - self.basis.shape[1]
 
     @property
+    def has_settled(self) -> bool:
+        """Whether the fitted means are final, even if some coefficients are not."""
+        return self.fit.converged or self.bias_reduced or self.drift is not None
+
+    @property
     def pearson_scale(self) -> float:
         return float(self.residual @ self.residual) / max(self.df_residual, 1)
 
@@ -77,7 +82,7 @@ def take_columns(X: Array, columns: Array) -> Array:
 def prefers_sparse(response: Response, n_columns: int, penalty: str = "unknown") -> bool:
     """Whether the null model must be taken as sparse. `penalty` is as in `Origin`."""
     n_rows, size = len(response.y), effective_size(response)
-    if penalty == "none" and n_columns < n_rows - 1:
+    if penalty == "none" and n_columns <= n_rows:
         return False
     if n_columns > n_rows / 2:
         return True
@@ -103,9 +108,18 @@ def fit_baseline(
     fit = fit_glm(design, response, intercept=intercept, start=start)
     if start is not None and not fit.converged:
         fit = fit_glm(design, response, intercept=intercept)
-    drift, fully_separated = fit.drift, fit.predicts_every_row
+    drift, binomial = fit.drift, response.family.name == "binomial"
+    fully_separated = bool(
+        drift is not None
+        and binomial
+        and np.isin(response.y, (0, 1)).all()
+        and np.abs(response.y - response.mean(fit.eta)).max() < 0.5
+    )
     crowded = sparse or len(columns) > FEW_COLUMNS * effective_size(response)
-    bias_reduced = drift is not None or (crowded and response.family.name == "binomial")
+    # Firth's correction adds fractions of an event, which would swamp a rate in small units.
+    bias_reduced = (binomial and crowded) or (
+        drift is not None and (binomial or response.is_counted)
+    )
     if bias_reduced:
         fit = fit_glm(design, response, intercept=intercept, firth=True, tolerance=1e-8)
     mu, root_weight, residual = response.working(fit.eta)

@@ -33,7 +33,7 @@ def noise_scale(baseline: Baseline) -> float:
         evidence = baseline.fit.coef**2 / np.diag(baseline.unscaled_covariance) / scale
         doubt = np.minimum(1.5 * luck / np.maximum(evidence, 1), 1) ** 2
         scale *= 1 + np.minimum(evidence, luck) @ doubt / baseline.df_residual
-    return scale if baseline.response.family.has_free_scale else max(scale, 1.0)
+    return max(scale, 1.0) if baseline.response.is_counted else scale
 
 
 def debiased_estimates(

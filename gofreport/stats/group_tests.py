@@ -7,7 +7,6 @@ from gofreport.model.record import Errors
 from gofreport.runtime.arrays import Array
 from gofreport.solvers.glm import fit_glm
 from gofreport.solvers.linalg import independent_columns, orthonormal_basis
-from gofreport.stats.band import separating_columns
 from gofreport.stats.baseline import Baseline, fit_baseline
 from gofreport.stats.directions import orthogonal_directions
 from gofreport.stats.double_selection import noise_scale
@@ -54,10 +53,6 @@ def likelihood_group_test(baseline: Baseline, group: Array) -> tuple[float, floa
     scores = residual @ orthonormal_basis(baseline.design, root_weight, intercept)[0]
     statistic = max(min(float(scores @ scores), null.deviance - baseline.fit.deviance), 0.0)
     return statistic, float(special.chdtrc(size, statistic))
-
-
-def touches_separation(baseline: Baseline, group: Array) -> bool:
-    return bool(np.isin(group, separating_columns(baseline)).any())
 
 
 def sparse_group_test(

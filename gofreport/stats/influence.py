@@ -1,11 +1,13 @@
 """How extreme each row is, and how hard it pulls on the fit."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
 from gofreport.model.distributions import Distribution
 from gofreport.runtime.arrays import Array
-from gofreport.stats.baseline import Baseline
+from gofreport.stats.baseline import Baseline, fit_baseline
 
 _LEAST_ROOM = 1e-8
 
@@ -53,6 +55,31 @@ def simes_rows(pvalues: Array, rate: float) -> tuple[float, Array]:
     smallest = float(adjusted.min())
     last = np.flatnonzero(adjusted <= max(rate, smallest))[-1]
     return min(smallest, 1.0), order[: last + 1] if smallest < 1 else order[:0]
+
+
+def unmasked_outliers(
+    baseline: Baseline, distribution: Distribution, flagged: Array, rate: float, rounds: int = 3
+) -> Array:
+    """The flagged rows, worst first, without those that only a worse row's pull made extreme."""
+    response = baseline.response
+    deviances = response.weights * response.family.unit_deviance(response.y, baseline.mu)
+    if response.family.name == "gaussian" or len(flagged) < 2 or not rounds:
+        return flagged
+    flagged = flagged[np.argsort(-deviances[flagged], kind="stable")]
+    worst = flagged[deviances[flagged] > deviances[flagged[0]] / 10]
+    if len(worst) > len(flagged) / 2:
+        return flagged
+    rest = np.setdiff1d(np.arange(len(deviances)), worst)
+    refit = fit_baseline(
+        baseline.X[np.ix_(rest, baseline.columns)],
+        response.take(rest),
+        intercept=baseline.intercept,
+    )
+    law = replace(distribution, weights=distribution.weights[rest])
+    pvalue, others = simes_rows(row_pvalues(refit, law), rate)
+    if pvalue <= rate:
+        worst = np.r_[worst, rest[unmasked_outliers(refit, law, others, rate, rounds - 1)]]
+    return worst if len(worst) <= len(flagged) / 2 else flagged
 
 
 def coefficient_shifts(baseline: Baseline, rows: Array, scale: float) -> Array:

@@ -15,13 +15,14 @@ _PATIENCE = 4
 
 def effective_size(response: Response) -> float:
     """Rows, or the events that carry the information when there are fewer of those."""
-    n_rows = len(response.y)
+    y = response.y
     if response.family.has_free_scale:
-        return n_rows
-    events = float(response.weights @ response.y)
+        return len(y)
+    # A rate or a fraction has no natural unit, so each row that is off the edge counts once.
+    events = response.weights @ y if response.is_counted else np.sum(y > 0)
     if response.family.name == "binomial":
-        events = min(events, float(response.weights.sum()) - events)
-    return min(events, n_rows)
+        events = min(events, response.weights @ (1 - y) if response.is_counted else np.sum(y < 1))
+    return float(min(events, len(y)))
 
 
 def column_price(n_rows: int, n_columns: int) -> float:
@@ -61,7 +62,7 @@ def _criterion(X: Array, response: Response, intercept: bool, price: float) -> f
     firth = response.family.name == "binomial"
     deviance = fit_glm(X, response, intercept=intercept, firth=firth, tolerance=1e-2).deviance
     # Profiling the scale out keeps overdispersed counts from buying noise columns.
-    if response.family.has_free_scale or (deviance > n_rows and not response.is_binary):
+    if not response.is_counted or (deviance > n_rows and not response.is_binary):
         deviance = n_rows * (1 + np.log(max(deviance, 1e-300) / n_rows))
     return deviance + size * price * n_rows / (n_rows - size)
 
@@ -79,7 +80,7 @@ def _prune(X: Array, response: Response, intercept: bool, price: float) -> Array
     kept = np.ones(X.shape[1], dtype=bool)
     while kept.any():
         scale = 1.0 if response.is_binary else squares / df
-        if not response.family.has_free_scale:
+        if response.is_counted:
             scale = max(scale, 1.0)
         losses = np.where(kept, coef**2 / np.maximum(np.diag(covariance), 1e-300), np.inf)
         j = int(np.argmin(losses))

@@ -52,11 +52,19 @@ def information_damping(skewness: Array) -> Array:
     return 1 / np.sqrt(1 + skewness**2)
 
 
-def held_out_predictor(baseline: Baseline) -> Array:
-    """Each row's linear predictor from a fit without that row, so its own error is not in it."""
-    leverage, weight = baseline.leverage, baseline.root_weight
+def held_out_predictor(baseline: Baseline) -> Array | None:
+    """Each row's linear predictor from a fit without that row, squashed to a bounded scale.
+
+    Its own error must not be in it. Ranks would not do: among tied rows they would bring that
+    error back. None when the fit is too weak for the predictor to be more than noise.
+    """
+    eta, leverage, weight = baseline.fit.eta, baseline.leverage, baseline.root_weight
+    signal = weight**2 @ (eta - np.average(eta, weights=weight**2)) ** 2
+    if signal < (3 * len(baseline.columns) + 10) * baseline.pearson_scale:
+        return None
     pull = leverage / np.maximum(1 - leverage, _LEAST_ROOM) * baseline.residual
-    return baseline.fit.eta - pull / np.where(weight == 0, np.inf, weight)
+    held_out = eta - pull / np.where(weight == 0, np.inf, weight)
+    return np.tanh((held_out - eta.mean()) / (2 * eta.std()))
 
 
 def breusch_pagan(baseline: Baseline) -> tuple[float, float]:

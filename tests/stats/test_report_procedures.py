@@ -8,7 +8,6 @@ import statsmodels.api as sm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
-from statsmodels.stats.multitest import multipletests
 
 from benchmarks.common import toeplitz_design
 from benchmarks.scenarios import Scenario, draw
@@ -35,11 +34,16 @@ def baseline_of(scenario, seed=0, **options):
 
 
 @QUICK
-@given(st.lists(st.floats(0, 0.999), min_size=1, max_size=8))
-def test_corrections_agree_with_statsmodels(pvalues):
-    pvalues = np.array(pvalues)
-    assert holm(pvalues) == pytest.approx(multipletests(pvalues, method="holm")[1])
-    assert sidak(pvalues, len(pvalues)) == pytest.approx(multipletests(pvalues, method="sidak")[1])
+@given(st.lists(st.tuples(st.floats(0, 0.999), st.floats(0.1, 10)), min_size=1, max_size=6))
+def test_holm_is_the_closure_of_weighted_bonferroni(tests):
+    pvalues, weights = np.array(tests).T
+    closed = np.zeros(len(tests))
+    for members in itertools.product([False, True], repeat=len(tests)):
+        if any(mask := np.array(members)):
+            bonferroni = min((pvalues / weights)[mask].min() * weights[mask].sum(), 1)
+            closed[mask] = np.maximum(closed[mask], bonferroni)
+    assert holm(pvalues, weights) == pytest.approx(closed)
+    assert sidak(pvalues, 3) == pytest.approx(1 - (1 - pvalues) ** 3)
 
 
 def test_the_saddlepoint_matches_enumeration_where_the_normal_tail_does_not():
