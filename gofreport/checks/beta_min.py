@@ -2,7 +2,7 @@
 
 from gofreport.checks.charts.coefficients import beta_min_chart
 from gofreport.checks.outcome import Check, Outcome
-from gofreport.checks.predictors import band_method, usable_band
+from gofreport.checks.predictors import band_method, claim_verdict, usable_band
 from gofreport.checks.results import Status
 from gofreport.checks.words import number, percent, sentences
 from gofreport.checks.workspace import Workspace
@@ -13,11 +13,8 @@ def run(workspace: Workspace) -> Outcome:
     verdict, pvalue = "", None
     if claim is not None:
         pvalue = band.beta_min_pvalue(claim)
-        stance = "contradicts" if pvalue <= alpha else "is compatible with"
-        verdict = (
-            f"The data {stance} the claim that every non-zero coefficient is at least "
-            f"{number(claim)} in size."
-        )
+        wording = f"every non-zero coefficient is at least {number(claim)} in size"
+        verdict = claim_verdict(workspace, pvalue, wording)
     bound, weakest = None, None
     brief = "No effect clear enough to size"
     summary = "No effect is clear enough to say how small the weakest one is."

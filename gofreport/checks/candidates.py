@@ -27,7 +27,9 @@ MAX_ADDED = 3
 
 def run(workspace: Workspace) -> Outcome:
     if not workspace.options.candidates:
-        raise NotApplicable("No left-out variables were given; pass them as `candidates`.")
+        raise NotApplicable(
+            "No left-out variables were given; pass them with the candidates option."
+        )
     candidates = _really_left_out(workspace)
     found = _search(workspace, candidates)
     if not found.hits:

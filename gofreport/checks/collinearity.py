@@ -1,4 +1,4 @@
-"""Can the terms be told apart?"""
+"""Which terms are hard to tell apart?"""
 
 import numpy as np
 
@@ -54,7 +54,7 @@ def run(workspace: Workspace) -> Outcome:
         brief,
         summary,
         Status.MINOR if high else Status.PASS,
-        advice,
+        advice=advice,
         statistic=worst,
         effect=worst,
         effect_text=when(
@@ -120,4 +120,4 @@ def _against_nearest(workspace: Workspace) -> tuple[dict[str, float], dict[str, 
     )
 
 
-CHECK = Check("collinearity", "Collinearity", "Which terms are hard to tell apart?", "caution", run)
+CHECK = Check("collinearity", "Collinearity", "Can the terms be told apart?", "caution", run)

@@ -1,7 +1,7 @@
 """What a check hands back, before the report's level is applied."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from gofreport.checks.charts.spec import Chart
@@ -22,6 +22,7 @@ class Outcome:
     brief: str
     summary: str
     status: Status | None = None  # None: the adjusted p-value and `severity` decide
+    _: KW_ONLY
     consequence: str = ""  # what the fault does to the user; left out when it is minor
     advice: str = ""
     statistic: float | None = None

@@ -31,6 +31,10 @@ def run(workspace: Workspace) -> Outcome:
                 f"{'Others' if detected else 'Some'} may still matter: weak or correlated effects "
                 "are easy to miss.",
             ),
+            when(
+                workspace.sparse and not detected,
+                "Correlated predictors can be tested together with the groups option.",
+            ),
             when(untested, f"The data gives no usable estimate or error for {listing(untested)}."),
         ),
         Status.INFO,
@@ -59,6 +63,11 @@ def usable_band(workspace: Workspace) -> Band:
     if np.isinf(workspace.band.standard_errors).all():
         raise NotApplicable("No coefficient has a finite estimate that the data determines.")
     return workspace.band
+
+
+def claim_verdict(workspace: Workspace, pvalue: float, claim: str) -> str:
+    stance = "contradicts" if pvalue <= workspace.options.alpha else "is compatible with"
+    return f"The data {stance} the claim that {claim}."
 
 
 def band_method(workspace: Workspace) -> str:

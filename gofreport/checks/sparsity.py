@@ -2,9 +2,9 @@
 
 from gofreport.checks.charts.coefficients import sparsity_chart
 from gofreport.checks.outcome import Check, Outcome
-from gofreport.checks.predictors import band_method, usable_band
+from gofreport.checks.predictors import band_method, claim_verdict, usable_band
 from gofreport.checks.results import Status
-from gofreport.checks.words import agree, percent, sentences
+from gofreport.checks.words import agree, counted, percent, sentences
 from gofreport.checks.workspace import Workspace
 
 
@@ -14,11 +14,8 @@ def run(workspace: Workspace) -> Outcome:
     verdict, pvalue = "", None
     if claim is not None:
         pvalue = band.sparsity_pvalue(claim)
-        stance = "contradicts" if pvalue <= alpha else "is compatible with"
-        verdict = (
-            f"The data {stance} the claim that at most {claim:,} "
-            f"{agree(claim, 'coefficient is', 'coefficients are')} non-zero."
-        )
+        subject = f"at most {counted(claim, 'coefficient')} {agree(claim, 'is', 'are')}"
+        verdict = claim_verdict(workspace, pvalue, f"{subject} non-zero")
     summary = (
         f"With {percent(1 - alpha)} confidence, at least {bound:,} of the {workspace.n_columns:,} "
         f"coefficients {agree(bound, 'is', 'are')} non-zero. There may be more."

@@ -15,6 +15,7 @@ from gofreport.model.families import GAMMA
 from gofreport.model.links import Link
 from gofreport.model.record import Errors
 from gofreport.model.terms import Variable
+from gofreport.runtime.arrays import Array
 from gofreport.stats.band import coefficient_covariance
 from gofreport.stats.probes import Probe, Search, search, uniform_scores
 from gofreport.stats.spread import (
@@ -25,6 +26,11 @@ from gofreport.stats.spread import (
 )
 
 LINE = 1.5  # ratio of standard deviations, between the widest and the narrowest part of the data
+_NEGLIGIBLE = 0.1  # change in a standard error
+_MODEL_THE_SPREAD = (
+    "For prediction intervals, model the spread: with weights, a transformed response or another "
+    "family."
+)
 WEIGHT = "(weight)"
 _TIERS = {"fitted": 0.35, "trend": 0.4, "bowl": 0.15, "others": 0.1}
 _SPOKEN = {FITTED: "the fitted value", WEIGHT: "the weights", OFFSET: "the offset"}
@@ -158,19 +164,24 @@ def _fault(workspace: Workspace, outcome: Outcome, probe: Probe, pattern: str) -
     family = workspace.response.family
     beyond = when(family.name != "gaussian", f", relative to what the {family} family expects")
     names = tuple(name for name in probe.names if name in workspace.variables)
-    robust = robust_errors_suggestion(
-        workspace, "variance", "Use", names, only_if_useful=outcome.severity < 1
-    )
-    gamma = _gamma_suggestion(workspace, "Or use" if robust else "Use")
+    harm = "ordinary standard errors and prediction intervals are off"
+    advice = "Use robust (HC3) standard errors. " + _MODEL_THE_SPREAD
+    robust = robust_errors_suggestion(workspace, "variance", "Use", names)
+    if (moved := np.abs(_robust_ratios(workspace) - 1).max(initial=0.0)) < _NEGLIGIBLE:
+        harm, advice = "prediction intervals are off", _MODEL_THE_SPREAD
+        text = (
+            "Weight the rows if you need prediction intervals. In a refit, robust standard errors "
+            f"differed from ordinary ones by at most {percent(moved)} (exploratory)."
+        )
+        robust = Suggestion(text, names, check="variance")
+    gamma = _gamma_suggestion(workspace)
     return replace(
         outcome,
         brief=f"Spread {pattern}",
         headline=f"the spread of the residuals {pattern}",
         summary=f"The spread of the residuals {pattern}{beyond}.",
-        consequence="This does not bias the coefficients, but ordinary standard errors and "
-        "prediction intervals are off.",
-        advice="Use robust (HC3) standard errors. For prediction intervals, model the spread too: "
-        "with weights, a transformed response or another family.",
+        consequence=f"This does not bias the coefficients, but {harm}.",
+        advice=advice,
         effect_text=f"The residual standard deviation is {number(outcome.effect or 1)} times as "
         f"large at its widest as at its narrowest. Under {LINE:g} times counts as minor.",
         suggestions=tuple(filter(None, (robust, gamma))),
@@ -183,20 +194,13 @@ def robust_errors_suggestion(
     check: str,
     opening: str,
     variables: tuple[str, ...] = (),
-    *,
-    only_if_useful: bool = False,
 ) -> Suggestion | None:
     """Sandwich standard errors, with how far they move."""
     baseline = workspace.baseline
     if not len(baseline.columns):
         return None
-    plain, robust = (
-        np.diag(coefficient_covariance(baseline, Errors(kind))[0]) for kind in ("model", "robust")
-    )
-    ratios = np.sqrt(robust / plain)
+    ratios = _robust_ratios(workspace)
     j = int(np.argmax(np.abs(np.log(np.maximum(ratios, 1e-12)))))
-    if only_if_useful and abs(ratios[j] - 1) < 0.1:
-        return None
     change = f"{number(ratios[j], 2)} times as large"
     if ratios[j] < 1.5:
         change = f"{percent(abs(ratios[j] - 1))} {'larger' if ratios[j] > 1 else 'smaller'}"
@@ -209,7 +213,15 @@ def robust_errors_suggestion(
     )
 
 
-def _gamma_suggestion(workspace: Workspace, opening: str) -> Suggestion | None:
+def _robust_ratios(workspace: Workspace) -> Array:
+    plain, robust = (
+        np.diag(coefficient_covariance(workspace.baseline, Errors(kind))[0])
+        for kind in ("model", "robust")
+    )
+    return np.sqrt(robust / plain)
+
+
+def _gamma_suggestion(workspace: Workspace) -> Suggestion | None:
     """Only if a refit shows that the Gamma family evens the spread out."""
     if workspace.response.family.name != "gaussian" or workspace.response.y.min() <= 0:
         return None
@@ -229,7 +241,7 @@ def _gamma_suggestion(workspace: Workspace, opening: str) -> Suggestion | None:
     if np.log(ratio) > 0.6 * np.log(before) or (found.pvalue < 0.01 and ratio > 2):
         return None
     return Suggestion(
-        f"{opening} a Gamma GLM with the {link} link, whose spread grows with the mean. In a refit "
+        f"Or use a Gamma GLM with the {link} link, whose spread grows with the mean. In a refit "
         f"the ratio of spreads fell from {number(before, 2)} to {number(ratio, 2)} (exploratory).",
         check="variance",
     )

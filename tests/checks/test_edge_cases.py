@@ -115,3 +115,11 @@ def test_a_dichotomised_variable_is_offered_back():
     data, _, rng = normal_frame()
     report = diagnose(ols("y ~ I(x > 0)", data.assign(y=2 * data.x + rng.normal(size=len(data)))))
     assert report.suggestions[0].term == "x"
+
+
+def test_every_fault_and_caution_comes_with_advice():
+    data, eta, rng = normal_frame()
+    data = data.assign(w=data.x + 0.1 * data.w, y=eta + np.exp(data.z) * rng.normal(size=len(data)))
+    problems = [f for f in diagnose(ols("y ~ x + z + w", data)) if f.status in ("minor", "fail")]
+    assert {"variance", "collinearity"} <= {finding.key for finding in problems}
+    assert all(finding.advice and finding.charts for finding in problems)
