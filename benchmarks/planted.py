@@ -109,6 +109,13 @@ FAULTS = {
         "zeros",
         "zero-inflated",
     ),
+    "excess zeros, Poisson with large counts": Fault(
+        "poisson",
+        300,
+        lambda d, r: r.poisson(6 * _rate(d)) * (r.random(len(d)) > 0.08),
+        "zeros",
+        "zero-inflated",
+    ),
     "changing variance, OLS": Fault(
         "ols", 300, lambda d, r: _normal(d.eta, r, np.exp(0.5 * d.c)), "variance", "robust"
     ),

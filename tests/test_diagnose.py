@@ -1,7 +1,9 @@
 """The promises of the entry point: reproducible, harmless, and clear about bad input."""
 
 import dataclasses
+import gc
 import pickle
+import weakref
 
 import numpy as np
 import pandas as pd
@@ -103,6 +105,17 @@ def test_a_broken_check_is_reported_and_the_others_run(result, monkeypatch, fail
     assert report["variance"].status == "error"
     assert report.status != "pass"
     assert report["distribution"].pvalue is not None
+
+
+def test_dropping_a_report_frees_its_copy_of_the_data_at_once(counts):
+    gc.disable()
+    try:
+        report = diagnose(Model.from_arrays(*counts, "poisson"))
+        copy = weakref.ref(report._explorer._workspace.X)
+        del report
+        assert copy() is None
+    finally:
+        gc.enable()
 
 
 def test_findings_are_frozen(result):

@@ -9,7 +9,7 @@ from gofreport.checks.charts.shapes import null_chart, scatter_chart
 from gofreport.checks.outcome import Check, NotApplicable, Outcome
 from gofreport.checks.repairs import sampled
 from gofreport.checks.results import Suggestion
-from gofreport.checks.variance import robust_errors_suggestion
+from gofreport.checks.robust_errors import robust_errors_suggestion
 from gofreport.checks.words import number, sentences
 from gofreport.checks.workspace import Workspace
 from gofreport.model.families import NegativeBinomial

@@ -8,8 +8,11 @@ from scipy import special
 from gofreport.checks.charts.shapes import quantile_chart
 from gofreport.checks.dispersion import simulations
 from gofreport.checks.outcome import Check, NotApplicable, Outcome
+from gofreport.checks.repairs import sampled, with_families
+from gofreport.checks.results import Suggestion
 from gofreport.checks.words import number
 from gofreport.checks.workspace import Workspace
+from gofreport.model.families import GAMMA, GAUSSIAN, INVERSE_GAUSSIAN
 from gofreport.runtime.arrays import Array
 from gofreport.stats.bootstrap import Fits
 
@@ -102,8 +105,33 @@ def _fault(workspace: Workspace, outcome: Outcome, shape: str) -> Outcome:
         advice=advice,
         effect_text=f"Predicted percentiles are off by up to {number(100 * gap, 2)} points. "
         f"Under {100 * LINE:g} counts as minor.",
+        suggestions=_family_suggestions(workspace),
         explains=("outliers",),
     )
+
+
+def _family_suggestions(workspace: Workspace) -> tuple[Suggestion, ...]:
+    """Another continuous family, if a refit shows that it halves the error in the percentiles."""
+    families, response = [GAUSSIAN, GAMMA, INVERSE_GAUSSIAN], workspace.response
+    if response.family not in families or response.y.min() <= 0:
+        return ()
+    start = sampled(workspace)
+    refits = with_families(start, [(f, response.link) for f in families if f != response.family])
+    best = min(refits, key=_gap_from_uniform, default=start)
+    before, after = _gap_from_uniform(start), _gap_from_uniform(best)
+    if after > before / 2:
+        return ()
+    text = (
+        f"Use the {best.response.family} family, with the same link. In a refit the largest error "
+        f"in a percentile fell from {number(100 * before, 2)} points to {number(100 * after, 2)} "
+        "(exploratory)."
+    )
+    return (Suggestion(text, check="distribution"),)
+
+
+def _gap_from_uniform(workspace: Workspace) -> float:
+    levels = _sorted_levels(workspace.bootstrap.observed, workspace.seeds.generator("gap"))
+    return _largest_gap(levels, np.linspace(0, 1, 1001))
 
 
 CHECK = Check(

@@ -32,7 +32,7 @@ class Examination:
         for check in checks:
             progress.begin(check.label.lower())
             self._outcomes[check.key] = _run(check.key, workspace)
-        self._fault = cache(self._describe_fault)
+        self._faults: dict[str, Outcome] = {}
         self._recheck = cache(_run)
 
     def answer_again(self) -> None:
@@ -108,9 +108,11 @@ class Examination:
             return replace(fault, status=Status.INFO, summary=summary, advice="", suggestions=())
         return replace(fault, status=Status.FAIL if fault.severity >= 1 else Status.MINOR)
 
-    def _describe_fault(self, key: str) -> Outcome:
+    def _fault(self, key: str) -> Outcome:
         outcome = self._outcomes[key]
-        return attempt(CHECKS[key], outcome.fault) if outcome.fault else outcome
+        if key not in self._faults:
+            self._faults[key] = attempt(CHECKS[key], outcome.fault) if outcome.fault else outcome
+        return self._faults[key]
 
 
 def _run(key: str, workspace: Workspace) -> Outcome:

@@ -121,10 +121,6 @@ def _fault(workspace: Workspace, outcome: Outcome, flagged: Array, scale: float)
     brief = f"{counted(count, 'row')} {agree(count, 'is', 'are')} too extreme"
     # Among very many rows a handful can move a coefficient by a standard error and not matter.
     sway = shift / SHIFT_LINE * min(1.0, np.sqrt(1000 / workspace.n_rows))
-    explains: tuple[str, ...] = ("variance", "dispersion", "zeros", "distribution")
-    # A mistyped predictor looks like a curve, but a real curve needs more than a few rows.
-    if count <= max(2, workspace.n_rows // 200):
-        explains += ("mean", "calibration")
     return replace(
         outcome,
         brief=brief,
@@ -141,9 +137,20 @@ def _fault(workspace: Workspace, outcome: Outcome, flagged: Array, scale: float)
         suggestions=(
             Suggestion(f"Check {named} for errors. {change} (exploratory).", check="outliers"),
         ),
-        explains=explains if repaired else (),
+        explains=_could_explain(workspace, flagged) if repaired else (),
         repaired=repaired,
     )
+
+
+def _could_explain(workspace: Workspace, flagged: Array) -> tuple[str, ...]:
+    # Several impossible zeros are a process of their own, which the `zeros` check names.
+    zeros = np.sum(workspace.response.y[flagged] == 0) if workspace.distribution.has_zeros else 0
+    if zeros > max(2, len(flagged) / 2):
+        return ()
+    spread = ("variance", "dispersion", "zeros", "distribution")
+    # A mistyped predictor looks like a curve, but a real curve needs more than a few rows.
+    few = len(flagged) <= max(2, workspace.n_rows // 200)
+    return (*spread, "mean", "calibration") if few else spread
 
 
 def _without(workspace: Workspace, flagged: Array) -> Workspace | None:

@@ -1,11 +1,15 @@
 """Changed copies of a model, to see by refitting what a fix would do."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from gofreport.checks.outcome import NotApplicable
 from gofreport.checks.workspace import Workspace
+from gofreport.model.families import Family
+from gofreport.model.links import Link
 from gofreport.model.record import Model
 from gofreport.model.response import Response
 from gofreport.model.terms import Term, Variable
@@ -39,6 +43,19 @@ def with_response(workspace: Workspace, response: Response) -> Workspace:
     """Another family, link or weights. `response` is in the model's row order."""
     model = _forget_fit(replace(workspace.model, response=response))
     return Workspace(model, workspace.options, workspace, workspace.baseline.columns)
+
+
+def with_families(workspace: Workspace, forms: Iterable[tuple[Family, Link]]) -> list[Workspace]:
+    """The model under each family and link that gives a usable fit."""
+    refits = []
+    for family, link in forms:
+        refit = with_response(
+            workspace, replace(workspace.model.response, family=family, link=link)
+        )
+        with suppress(NotApplicable):
+            _ = refit.baseline
+            refits.append(refit)
+    return refits
 
 
 def with_term(

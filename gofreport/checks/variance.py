@@ -7,16 +7,14 @@ import numpy as np
 from gofreport.checks.charts.residuals import spread_chart
 from gofreport.checks.mean_search import FITTED, LEADING, OFFSET, distinct_values
 from gofreport.checks.outcome import Check, NotApplicable, Outcome
-from gofreport.checks.repairs import sampled, with_response
+from gofreport.checks.repairs import sampled, with_families
 from gofreport.checks.results import Suggestion
+from gofreport.checks.robust_errors import robust_errors_suggestion, robust_ratios
 from gofreport.checks.words import counted, number, percent, when
 from gofreport.checks.workspace import Workspace
 from gofreport.model.families import GAMMA
 from gofreport.model.links import Link
-from gofreport.model.record import Errors
 from gofreport.model.terms import Variable
-from gofreport.runtime.arrays import Array
-from gofreport.stats.band import coefficient_covariance
 from gofreport.stats.probes import Probe, Search, search, uniform_scores
 from gofreport.stats.spread import (
     breusch_pagan,
@@ -167,7 +165,7 @@ def _fault(workspace: Workspace, outcome: Outcome, probe: Probe, pattern: str) -
     harm = "ordinary standard errors and prediction intervals are off"
     advice = "Use robust (HC3) standard errors. " + _MODEL_THE_SPREAD
     robust = robust_errors_suggestion(workspace, "variance", "Use", names)
-    if (moved := np.abs(_robust_ratios(workspace) - 1).max(initial=0.0)) < _NEGLIGIBLE:
+    if (moved := np.abs(robust_ratios(workspace) - 1).max(initial=0.0)) < _NEGLIGIBLE:
         harm, advice = "prediction intervals are off", _MODEL_THE_SPREAD
         text = (
             "Weight the rows if you need prediction intervals. In a refit, robust standard errors "
@@ -189,52 +187,17 @@ def _fault(workspace: Workspace, outcome: Outcome, probe: Probe, pattern: str) -
     )
 
 
-def robust_errors_suggestion(
-    workspace: Workspace,
-    check: str,
-    opening: str,
-    variables: tuple[str, ...] = (),
-) -> Suggestion | None:
-    """Sandwich standard errors, with how far they move."""
-    baseline = workspace.baseline
-    if not len(baseline.columns):
-        return None
-    ratios = _robust_ratios(workspace)
-    j = int(np.argmax(np.abs(np.log(np.maximum(ratios, 1e-12)))))
-    change = f"{number(ratios[j], 2)} times as large"
-    if ratios[j] < 1.5:
-        change = f"{percent(abs(ratios[j] - 1))} {'larger' if ratios[j] > 1 else 'smaller'}"
-    how = workspace.hint('cov_type="HC3"')
-    return Suggestion(
-        f"{opening} robust standard errors{how}. In a refit they made the standard error of "
-        f"{workspace.model.names[baseline.columns[j]]} {change} (exploratory).",
-        variables,
-        check=check,
-    )
-
-
-def _robust_ratios(workspace: Workspace) -> Array:
-    plain, robust = (
-        np.diag(coefficient_covariance(workspace.baseline, Errors(kind))[0])
-        for kind in ("model", "robust")
-    )
-    return np.sqrt(robust / plain)
-
-
 def _gamma_suggestion(workspace: Workspace) -> Suggestion | None:
     """Only if a refit shows that the Gamma family evens the spread out."""
     if workspace.response.family.name != "gaussian" or workspace.response.y.min() <= 0:
         return None
-    start, refits = sampled(workspace), []
-    for link in dict.fromkeys([start.response.link, Link("log")]):
-        repaired = with_response(start, replace(start.model.response, family=GAMMA, link=link))
-        try:
-            refits.append((repaired.baseline.fit.deviance, link, repaired))
-        except NotApplicable:
-            continue
+    start = sampled(workspace)
+    links = dict.fromkeys([start.response.link, Link("log")])
+    refits = with_families(start, [(GAMMA, link) for link in links])
     if not refits:
         return None
-    _, link, repaired = min(refits, key=lambda refit: refit[0])
+    repaired = min(refits, key=lambda refit: refit.baseline.fit.deviance)
+    link = repaired.response.link
     found = _search(repaired)
     ratio = _widest_ratio(repaired, found)
     before = _widest_ratio(start, _search(start))

@@ -123,3 +123,18 @@ def test_every_fault_and_caution_comes_with_advice():
     problems = [f for f in diagnose(ols("y ~ x + z + w", data)) if f.status in ("minor", "fail")]
     assert {"variance", "collinearity"} <= {finding.key for finding in problems}
     assert all(finding.advice and finding.charts for finding in problems)
+
+
+def test_a_few_impossible_zeros_are_zero_inflation_and_not_outliers():
+    data, eta, rng = normal_frame()
+    data["y"] = rng.poisson(np.exp(3 + eta / 3)) * (rng.random(len(data)) > 0.05)
+    report = diagnose(glm("y ~ x + z", data, F.Poisson()))
+    assert next(iter(report)).key == report["outliers"].cause == "zeros"
+
+
+def test_a_skewed_positive_response_is_offered_its_family():
+    data, _, rng = normal_frame(1000)
+    report = diagnose(
+        ols("y ~ x", data.assign(y=rng.gamma(1.5, size=len(data)))), checks="distribution"
+    )
+    assert "Gamma family" in report.suggestions[0].text
