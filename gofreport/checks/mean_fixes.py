@@ -24,8 +24,10 @@ from gofreport.runtime.arrays import Array
 from gofreport.solvers.glm import fit_glm
 from gofreport.solvers.linalg import independent_columns, standardise
 from gofreport.stats.probes import Hit
+from gofreport.stats.selection import scaled_deviance
 
 MAX_FIXES = 3
+_PRICE = 6.0  # scaled deviance for each added column; a change of link pays half
 _LINKS = {
     "binomial": ("logit", "probit", "cloglog", "loglog"),
     "gaussian": ("identity", "log"),
@@ -151,7 +153,7 @@ def _spline(values: Array, df: int) -> Array:
 
 
 def _merit(workspace: Workspace, fix: Fix) -> float:
-    """The scaled deviance that a fix gains, less a BIC price; 0 if it cannot be fitted."""
+    """The scaled deviance that a fix gains, less its price; 0 if it cannot be fitted."""
     baseline, intercept = workspace.baseline, workspace.model.has_intercept
     response, design, start = baseline.response, baseline.design, baseline.fit.eta
     if fix.link is not None:
@@ -178,15 +180,8 @@ def _merit(workspace: Workspace, fix: Fix) -> float:
         )
     except FloatingPointError:
         return 0.0
-    residual = response.working(fit.eta).residual
-    scale = 1.0 if response.is_binary else residual @ residual / (baseline.df_residual - size)
-    if not response.is_counted:
-        gain = workspace.n_rows * np.log(baseline.fit.deviance / max(fit.deviance, 1e-300))
-    else:
-        # Pearson's scale explodes where a link pushes a mean to the edge of its range.
-        scale = min(scale, max(2 * fit.deviance / baseline.df_residual, 1.0))
-        gain = (baseline.fit.deviance - fit.deviance) / max(scale, 1.0)
-    return float(gain - max(size, 0.5) * min(np.log(workspace.n_rows), 6.0))
+    before, after = (scaled_deviance(each.deviance, response) for each in (baseline.fit, fit))
+    return before - after - _PRICE * max(size, 0.5)
 
 
 def _apply(workspace: Workspace, fix: Fix) -> Workspace:

@@ -61,10 +61,18 @@ def _criterion(X: Array, response: Response, intercept: bool, price: float) -> f
     # Without Firth's correction a separated fit would win with a deviance of zero.
     firth = response.family.name == "binomial"
     deviance = fit_glm(X, response, intercept=intercept, firth=firth, tolerance=1e-2).deviance
-    # Profiling the scale out keeps overdispersed counts from buying noise columns.
-    if not response.is_counted or (deviance > n_rows and not response.is_binary):
-        deviance = n_rows * (1 + np.log(max(deviance, 1e-300) / n_rows))
-    return deviance + size * price * n_rows / (n_rows - size)
+    return scaled_deviance(deviance, response) + size * price * n_rows / (n_rows - size)
+
+
+def scaled_deviance(deviance: float, response: Response) -> float:
+    """Minus twice a log-likelihood, up to a constant, with the dispersion profiled out.
+
+    Counts have theirs held to at least 1, so that overdispersion cannot buy noise columns.
+    """
+    n_rows = len(response.y)
+    if response.is_binary or (response.is_counted and deviance <= n_rows):
+        return deviance
+    return float(n_rows * (1 + np.log(max(deviance, 1e-300) / n_rows)))
 
 
 def _prune(X: Array, response: Response, intercept: bool, price: float) -> Array:
