@@ -12,10 +12,9 @@ from pathlib import Path
 
 import joblib
 import numpy as np
-from scipy import stats
 
 import gofreport
-from benchmarks.common import LEVEL, Rate, hardware_line, markdown_table
+from benchmarks.common import Rate, hardware_line, markdown_table
 from benchmarks.scenarios import Scenario, draw
 from gofreport.report.files import write_text
 from gofreport.runtime.seeds import Seeds
@@ -95,7 +94,7 @@ MODEL_CHECKS = (
 )
 
 
-def one_run(scenario: Scenario, number: int) -> dict[str, float]:
+def one_run(scenario: Scenario, number: int, only: str = "") -> dict[str, float]:
     """Each true null's p-value. `report` is 0 when the report is not clean."""
     data = draw(scenario, Seeds(0).generator(str(scenario), number))
     if scenario.noise:
@@ -107,7 +106,7 @@ def one_run(scenario: Scenario, number: int) -> dict[str, float]:
     keys = [*MODEL_CHECKS, "predictors", "groups", "beta_min"] + ["threshold"] * (not len(sizes))
     report = gofreport.diagnose(
         data.model,
-        checks=keys,
+        checks=[only] if only in keys else keys,
         candidates=data.candidates,
         groups={"null": nulls[: max(len(nulls) // 2, 2)].tolist()},
         beta_min=sizes.min() if len(sizes) else None,
@@ -123,19 +122,21 @@ def one_run(scenario: Scenario, number: int) -> dict[str, float]:
     return pvalues
 
 
-def run_batch(scenario: Scenario, start: int, folder: Path) -> list[dict[str, float]]:
-    path = folder / f"{scenario} {start}.json".replace(",", "").replace(" ", "_")
+def run_batch(scenario: Scenario, start: int, folder: Path, only: str) -> list[dict[str, float]]:
+    path = folder / f"{scenario}{only} {start}.json".replace(",", "").replace(" ", "_")
     if not path.exists():
-        runs = [one_run(scenario, number) for number in range(start, start + BATCH)]
+        runs = [one_run(scenario, number, only) for number in range(start, start + BATCH)]
         write_text(path, json.dumps(runs))
     return json.loads(path.read_text())
 
 
 def study(
-    scenarios: Sequence[Scenario], runs: int, folder: Path, n_jobs: int
+    scenarios: Sequence[Scenario], runs: range, folder: Path, n_jobs: int, only: str = ""
 ) -> dict[Scenario, dict[str, Rate]]:
-    tasks = [(scenario, start) for start in range(0, runs, BATCH) for scenario in scenarios]
-    batches = joblib.Parallel(n_jobs)(joblib.delayed(run_batch)(*task, folder) for task in tasks)
+    tasks = [(scenario, start) for start in runs[::BATCH] for scenario in scenarios]
+    batches = joblib.Parallel(n_jobs)(
+        joblib.delayed(run_batch)(*task, folder, only) for task in tasks
+    )
     pvalues: dict[Scenario, dict[str, list[float]]] = {scenario: {} for scenario in scenarios}
     for (scenario, _), batch in zip(tasks, batches, strict=True):
         for run in batch:
@@ -166,14 +167,15 @@ def render(rates: dict[Scenario, dict[str, Rate]], lead: str) -> str:
     return markdown_table(["model", lead, *keys], rows)
 
 
-def failures(rates: dict[Scenario, dict[str, Rate]]) -> list[str]:
-    """Broken checks, and rates too high for chance even allowing for how many there are."""
-    cells = [(scenario, key, rate) for scenario, row in rates.items() for key, rate in row.items()]
+def second_look(
+    rates: dict[Scenario, dict[str, Rate]], runs: range, folder: Path, n_jobs: int
+) -> list[tuple[Scenario, str, Rate, Rate]]:
+    """Among hundreds of rates a few are high by chance, so measure those again on fresh data."""
     return [
-        f"{scenario}: {key} {rate.hits} of {rate.runs}"
-        for scenario, key, rate in cells
-        if (key == "error" and rate.hits)
-        or stats.binom.sf(rate.hits - 1, rate.runs, LEVEL) < 0.05 / len(cells)
+        (scenario, key, rate, study([scenario], runs, folder, n_jobs, key)[scenario][key])
+        for scenario, row in rates.items()
+        for key, rate in row.items()
+        if rate.exceeds()
     ]
 
 
@@ -207,15 +209,27 @@ def main() -> int:
     for title, scenarios, lead in parts:
         chosen = [s for s in scenarios if any(text in str(s) for text in options.only or [""])]
         if chosen:
-            rates = study(chosen, runs, folder, options.n_jobs)
+            rates = study(chosen, range(runs), folder, options.n_jobs)
             everything |= rates
             print(f"### {title}\n\n{render(rates, lead)}\n", flush=True)
     if reports := [row["report"] for row in everything.values() if "report" in row]:
         overall = Rate(sum(rate.hits for rate in reports), sum(rate.runs for rate in reports))
         print(f"Reports that were not clean, of {overall.runs:,}: {overall.with_interval()}.")
     print(f"{runs} data sets for each model. {hardware_line()}")
-    problems = failures(everything)
-    print("\n".join(f"TOO HIGH: {problem}" for problem in problems))
+    again = second_look(everything, range(runs, 3 * runs), folder, options.n_jobs)
+    if again:
+        rows = [
+            [s, key, first.with_interval(), new.with_interval()] for s, key, first, new in again
+        ]
+        header = ["model", "check", "first", f"{2 * runs} fresh data sets"]
+        print(f"\n### Rates in bold, measured again\n\n{markdown_table(header, rows)}\n")
+    problems = [f"too high: {key} on {s}" for s, key, _, new in again if new.exceeds()]
+    problems += [
+        f"a check broke on {s}"
+        for s, row in everything.items()
+        if "error" in row and row["error"].hits
+    ]
+    print("\n".join(problems))
     return bool(problems)
 
 

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from gofreport.model.distributions import distribution_of
 from gofreport.model.record import Errors
 from gofreport.runtime.arrays import Array
 from gofreport.solvers.linalg import row_blocks
 from gofreport.stats.baseline import Baseline, fit_baseline
-from gofreport.stats.double_selection import debiased_estimates, noise_scale
+from gofreport.stats.double_selection import debiased_estimates
 from gofreport.stats.multiplicity import sidak
+from gofreport.stats.scale import wald_scale
 from gofreport.stats.scores import cluster_sums, t_pvalue
 
 # Columns this close to detection join the refit, whatever level the user then asks for.
@@ -183,7 +183,7 @@ def coefficient_covariance(baseline: Baseline, errors: Errors) -> tuple[Array, f
     if errors.covariance is not None and len(baseline.columns) == len(errors.covariance):
         return errors.covariance, df
     if errors.kind in ("model", "quasi"):
-        scale, df = _wald_scale(baseline, errors.kind == "quasi")
+        scale, df = wald_scale(baseline, errors.kind == "quasi")
         return scale * baseline.unscaled_covariance, df
     inflated = baseline.residual / np.maximum(1 - baseline.leverage, 1e-3)
     if errors.clusters is not None:
@@ -194,26 +194,6 @@ def coefficient_covariance(baseline: Baseline, errors: Errors) -> tuple[Array, f
         meat = np.sum([part.T @ part for part in parts], axis=0)
     slopes = baseline.inverse[int(baseline.intercept) :]
     return slopes @ meat @ slopes.T, df
-
-
-def _wald_scale(baseline: Baseline, quasi: bool) -> tuple[float, float]:
-    """The dispersion for standard errors, and its degrees of freedom.
-
-    Pearson's estimate runs low and is noisy when the response has a long tail, and skewness
-    adds a second-order term to the variance of the coefficients. All three effects fade with
-    more rows for each column.
-    """
-    response, df = baseline.response, float(baseline.df_residual)
-    estimated = response.family.has_free_scale or quasi
-    scale = baseline.pearson_scale if estimated else 1.0
-    scale = noise_scale(baseline) if baseline.sparse else scale
-    if response.family.name in ("gaussian", "binomial", "poisson"):
-        return scale, df if estimated else np.inf
-    squares = np.minimum(baseline.skewness**2, 16)
-    if response.family.has_free_scale and (distribution := distribution_of(response)):
-        scale = max(scale, float(distribution.dispersion(response.y, baseline.mu, df)))
-    scale *= 1 + float(np.mean(baseline.leverage * squares)) / 2
-    return scale, df / (1 + 0.75 * float(squares.mean())) if estimated else np.inf
 
 
 def _refit(baseline: Baseline, scales: Array, errors: Errors) -> Refit:

@@ -12,6 +12,7 @@ from gofreport.runtime.arrays import Array
 from gofreport.solvers.glm import fit_glm
 from gofreport.solvers.sqrt_lasso import default_penalty, sqrt_lasso
 from gofreport.stats.baseline import Baseline
+from gofreport.stats.scale import wald_scale
 from gofreport.stats.scores import cluster_sums
 from gofreport.stats.selection import column_price, effective_size
 
@@ -19,21 +20,6 @@ from gofreport.stats.selection import column_price, effective_size
 # from detection, and a nodewise regression for each would need a p by p product.
 MAX_NODEWISE = 500
 MAX_STAND_INS = 3
-
-
-def noise_scale(baseline: Baseline) -> float:
-    """The dispersion after selection, allowing for the noise that selection soaked up."""
-    if baseline.response.is_binary:
-        return 1.0
-    scale = baseline.pearson_scale
-    if len(baseline.columns) and scale:
-        # A column chosen from p for its luck removes about 2 log p degrees of freedom, not one.
-        # The stronger its evidence, the less likely it is that luck chose it.
-        luck = 2 * np.log(baseline.X.shape[1])
-        evidence = baseline.fit.coef**2 / np.diag(baseline.unscaled_covariance) / scale
-        doubt = np.minimum(1.5 * luck / np.maximum(evidence, 1), 1) ** 2
-        scale *= 1 + np.minimum(evidence, luck) @ doubt / baseline.df_residual
-    return max(scale, 1.0) if baseline.response.is_counted else scale
 
 
 def debiased_estimates(
@@ -49,8 +35,9 @@ def debiased_estimates(
     residual = baseline.unbiased_residual()
     estimates = residual @ directions / slopes
     estimates[baseline.columns] += baseline.fit.coef
-    variances = noise_scale(baseline) * np.einsum("ij,ij->j", directions, directions)
-    df = np.inf if baseline.response.is_binary else float(baseline.df_residual)
+    scale, df = wald_scale(baseline, errors.kind == "quasi")
+    variances = scale * np.einsum("ij,ij->j", directions, directions)
+    df = np.inf if baseline.response.is_binary else min(df, baseline.df_residual)
     if errors.kind not in ("model", "quasi"):
         parts = directions * (residual / np.maximum(1 - baseline.leverage, 1e-3))[:, None]
         if errors.clusters is not None:

@@ -9,8 +9,8 @@ from gofreport.solvers.glm import fit_glm
 from gofreport.solvers.linalg import independent_columns, orthonormal_basis
 from gofreport.stats.baseline import Baseline, fit_baseline
 from gofreport.stats.directions import orthogonal_directions
-from gofreport.stats.double_selection import noise_scale
 from gofreport.stats.multiplicity import sidak
+from gofreport.stats.scale import noise_scale
 from gofreport.stats.scores import Residuals, cluster_sums
 
 
