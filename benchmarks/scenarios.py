@@ -37,7 +37,8 @@ class Scenario:
     noise: str = ""
 
     def __str__(self) -> str:
-        extras = [part for part in (self.design, self.twist, self.noise) if part != "normal"]
+        noise = self.noise and f"{self.noise} errors"
+        extras = [part for part in (self.design, self.twist, noise) if part != "normal"]
         return ", ".join(filter(None, [f"{self.family} {self.n} x {self.p}", *extras]))
 
 
