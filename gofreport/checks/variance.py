@@ -16,6 +16,7 @@ from gofreport.model.families import GAMMA
 from gofreport.model.links import Link
 from gofreport.model.terms import Variable
 from gofreport.stats.probes import Probe, Search, search, uniform_scores
+from gofreport.stats.selection import column_price
 from gofreport.stats.spread import (
     breusch_pagan,
     held_out_predictor,
@@ -87,6 +88,10 @@ def _search(workspace: Workspace) -> Search:
         if np.ptp(values):
             probes.append(Probe("trend", (Variable(name, values, name),), "trend"))
     leading = workspace.ranked_variables[: 2 * LEADING]
+    if workspace.sparse:
+        # Luck selects columns that line up with the largest errors, so those earn no priority.
+        firm = np.sqrt(2 * column_price(*baseline.X.shape))
+        leading = [variable for variable in leading if workspace.strengths[variable.name] > firm]
     probes += [Probe("trend", (variable,), "trend") for variable in leading]
     bowls = [variable for variable in leading if distinct_values(variable) > 2]
     probes += [Probe("bowl", (variable,), "bowl") for variable in bowls]

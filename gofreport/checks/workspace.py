@@ -262,15 +262,20 @@ class Workspace:
         return columns
 
     @cached_property
-    def ranked_variables(self) -> list[Variable]:
-        """The variables in the refit, strongest first."""
+    def strengths(self) -> dict[str, float]:
+        """For each variable in the refit, the largest z-score among its columns."""
         baseline = self.baseline
         strength = np.full(self.n_columns, -1.0)
-        errors = np.sqrt(np.diag(baseline.unscaled_covariance))
+        errors = np.sqrt(baseline.pearson_scale * np.diag(baseline.unscaled_covariance))
         strength[baseline.columns] = np.abs(baseline.fit.coef) / errors
         best = {name: max(strength[j] for j in js) for name, js in self.columns_of.items() if js}
-        fitted = [name for name, value in best.items() if value >= 0]
-        return [self.variables[name] for name in sorted(fitted, key=lambda name: -best[name])]
+        return {name: value for name, value in best.items() if value >= 0}
+
+    @cached_property
+    def ranked_variables(self) -> list[Variable]:
+        """The variables in the refit, strongest first."""
+        names = sorted(self.strengths, key=lambda name: -self.strengths[name])
+        return [self.variables[name] for name in names]
 
     def as_variable(
         self, name: str, values: Array, levels: tuple[str, ...] | None = None
