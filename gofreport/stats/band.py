@@ -164,13 +164,9 @@ def separating_columns(baseline: Baseline) -> Array:
 
 def dependencies(baseline: Baseline) -> dict[int, list[int]]:
     """Each aliased column, with the columns that it is a combination of."""
-    aliased = np.setdiff1d(np.arange(baseline.X.shape[1]), baseline.columns)
-    if baseline.sparse or not len(aliased):
-        return {}
-    weighted = baseline.X[:, aliased] * baseline.root_weight[:, None]
-    recipes = (baseline.inverse @ (baseline.basis.T @ weighted))[int(baseline.intercept) :]
+    aliased, recipes = baseline.aliasing
     return {
-        int(column): baseline.columns[np.abs(recipe) > 1e-6].tolist()
+        int(column): baseline.columns[recipe != 0].tolist()
         for column, recipe in zip(aliased, recipes.T, strict=True)
     }
 

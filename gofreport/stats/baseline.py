@@ -1,6 +1,7 @@
 """The refit that tests start from: the model's form, without the user's shrinkage."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -65,6 +66,14 @@ class Baseline:
         """Of `fit.coef`, for a dispersion of 1."""
         slopes = self.inverse[int(self.intercept) :]
         return slopes @ slopes.T
+
+    @cached_property
+    def aliasing(self) -> tuple[Array, Array]:
+        """The aliased columns, and each one's coefficients on `columns`, as a column."""
+        left_out = np.setdiff1d(np.arange(0 if self.sparse else self.X.shape[1]), self.columns)
+        weighted = self.X[:, left_out] * self.root_weight[:, None]
+        recipes = (self.inverse @ (self.basis.T @ weighted))[int(self.intercept) :]
+        return left_out, np.where(np.abs(recipes) > 1e-6, recipes, 0.0)
 
     def unbiased_residual(self) -> Array:
         """Pearson residuals less the first-order bias that estimation leaves in them."""

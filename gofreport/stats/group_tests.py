@@ -18,11 +18,9 @@ def wald_group_test(
     baseline: Baseline, group: Array, covariance: Array, df: float
 ) -> tuple[float, float]:
     """The F test (chi-square when `df` is infinite) of what the other columns cannot span."""
-    if len(baseline.columns) == baseline.X.shape[1]:
-        coef, covariance = baseline.fit.coef[group], covariance[np.ix_(group, group)]
-    else:
-        contrasts = _contrasts_beyond_other_columns(baseline, group)
-        coef, covariance = contrasts @ baseline.fit.coef, contrasts @ covariance @ contrasts.T
+    own, contrasts = _contrasts_beyond_other_columns(baseline, group)
+    coef = contrasts @ baseline.fit.coef[own]
+    covariance = contrasts @ covariance[np.ix_(own, own)] @ contrasts.T
     if not len(coef):
         return np.nan, np.nan
     errors = np.sqrt(np.diag(covariance))
@@ -101,9 +99,12 @@ def _sum_of_squares_pvalue(total: float, parts: Array) -> float:
     return float(special.chdtrc(df, max((total - first) * np.sqrt(df / second) + df, 0.0)))
 
 
-def _contrasts_beyond_other_columns(baseline: Baseline, group: Array) -> Array:
-    """With aliased columns: the functions of the fitted coefficients that only the group moves."""
-    others = np.delete(baseline.X, group, axis=1) * baseline.root_weight[:, None]
-    recipes = (baseline.inverse @ (baseline.basis.T @ others))[int(baseline.intercept) :]
-    axes, spread, _ = np.linalg.svd(recipes)
-    return axes[:, int((spread > 1e-7).sum()) :].T
+def _contrasts_beyond_other_columns(baseline: Baseline, group: Array) -> tuple[Array, Array]:
+    """The group's fitted coefficients, and the functions of them that no other column can move."""
+    own = np.flatnonzero(np.isin(baseline.columns, group))
+    aliased, recipes = baseline.aliasing
+    shared = recipes[np.ix_(own, ~np.isin(aliased, group))]
+    if not shared.any():
+        return own, np.eye(len(own))
+    axes, spread, _ = np.linalg.svd(shared)
+    return own, axes[:, int((spread > 1e-7).sum()) :].T

@@ -74,6 +74,19 @@ def test_a_group_may_mix_names_terms_and_positions(anes):
     assert pvalues["mixed"] == pytest.approx(result.f_test(np.eye(5)[[2, 4]]).pvalue)
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("group", [["age", "income"], ["age", "educ", "total"], ["educ", "PID"]])
+def test_a_group_among_aliased_columns_agrees_with_nested_fits(anes, group):
+    data, columns = (
+        anes.assign(total=anes.age + anes.educ),
+        ["age", "educ", "total", "income", "PID"],
+    )
+    full = ols("TVnews ~ " + "+".join(columns), data)
+    nested = ols("TVnews ~ " + "+".join(c for c in columns if c not in group), data)
+    finding = diagnose(full, checks="groups", groups={"g": group})["groups"]
+    assert (finding.statistic, finding.pvalue) == pytest.approx(full.compare_f_test(nested)[:2])
+
+
 @pytest.mark.parametrize("kind", ["nonrobust", "HC0", "HC3", "cluster", "HAC"])
 def test_predictors_respect_the_covariance_type(anes, kind):
     extras = {"cluster": {"groups": anes.index % 40}, "HAC": {"maxlags": 3}}.get(kind)
