@@ -17,7 +17,7 @@ from gofreport.checks.mean_search import (
 )
 from gofreport.checks.outcome import NotApplicable
 from gofreport.checks.repairs import design_columns, main_columns, with_response, with_term
-from gofreport.checks.workspace import Workspace
+from gofreport.checks.workspace import MIN_DF, Workspace
 from gofreport.model.links import Link
 from gofreport.model.terms import Variable
 from gofreport.runtime.arrays import Array
@@ -166,7 +166,7 @@ def _merit(workspace: Workspace, fix: Fix) -> float:
         design = np.c_[workspace.X[:, main_columns(workspace, fix.variables)], added]
         design = design[:, independent_columns(design, intercept)]
     size = design.shape[1] - len(baseline.columns)
-    if (fix.link is None and size <= 0) or baseline.df_residual - size < 5:
+    if (fix.link is None and size <= 0) or baseline.df_residual - size < MIN_DF:
         return 0.0
     try:
         fit = fit_glm(
