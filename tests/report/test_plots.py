@@ -1,4 +1,5 @@
 import re
+import warnings
 from itertools import combinations
 from xml.etree import ElementTree
 
@@ -131,12 +132,13 @@ def test_plot_draws_the_main_chart_on_the_axes_given():
     assert dict.__eq__(matplotlib.rcParams, before)
 
 
-# Where no font for them is installed, matplotlib rightly warns about Chinese characters.
-@pytest.mark.filterwarnings("ignore:Glyph .* missing from")
 @pytest.mark.parametrize("name", ["a$b$c", r"$\frac{$", "_private", "年齢", "n" * 200])
 def test_plot_shows_names_as_typed(name):
     figure = records.report(name).plot("predictors")
-    figure.draw_without_rendering()
+    with warnings.catch_warnings():
+        # Where no font for them is installed, matplotlib rightly warns about Chinese characters.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.draw_without_rendering()
     assert figure.axes[0].get_xlabel().replace("\n", "") == name
     assert not any(t.get_parse_math() for t in figure.findobj(Text) if "$" in t.get_text())
 
