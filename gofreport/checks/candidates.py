@@ -12,6 +12,7 @@ from gofreport.checks.mean import (
     explained_share,
     exploratory,
 )
+from gofreport.checks.mean_fixes import FURTHER_FIX_PVALUE
 from gofreport.checks.mean_search import search_probes
 from gofreport.checks.outcome import Check, NotApplicable, Outcome
 from gofreport.checks.repairs import design_columns, deviance_share, sampled, with_term
@@ -96,7 +97,7 @@ def _fault(workspace: Workspace, outcome: Outcome, found: Search) -> Outcome:
         except NotApplicable:
             break
         added = [suggestion.variables for suggestion in suggestions]
-        if found.pvalue > workspace.options.alpha / 2 or found.hits[0].probe.names in added:
+        if found.pvalue > FURTHER_FIX_PVALUE or found.hits[0].probe.names in added:
             break
     names = [suggestion.variables[0] for suggestion in suggestions]
     belongs = f"{listing(names)} {agree(len(names), 'belongs', 'belong')} in the model"

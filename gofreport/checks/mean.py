@@ -99,7 +99,8 @@ def _fault(
     gains = np.diff(totals, prepend=0.0).clip(0)
     # After the first change, only those that matter in their own right are worth a mention.
     count = 1 + int(np.cumprod(gains[1:] >= line).sum())
-    fixes, models = [fix for fix, _ in steps[:count]], [start, *(model for _, model in steps)]
+    steps, totals = steps[:count], totals[:count]
+    fixes, models = [fix for fix, _ in steps], [start, *(model for _, model in steps)]
     missing = [_describe(fix) for fix in fixes]
     headline = f"it misses {missing[0]}"
     if fixes[0].link is not None:

@@ -27,6 +27,7 @@ from gofreport.stats.probes import Hit
 from gofreport.stats.selection import scaled_deviance
 
 MAX_FIXES = 3
+FURTHER_FIX_PVALUE = 0.025
 _PRICE = 6.0  # scaled deviance for each added column; a change of link pays half
 _LINKS = {
     "binomial": ("logit", "probit", "cloglog", "loglog"),
@@ -67,7 +68,7 @@ def confirmed_fixes(workspace: Workspace, hits: list[Hit]) -> list[tuple[Fix, Wo
             remaining = directed_search(workspace)
         except NotApplicable:
             break
-        if remaining.pvalue > min(workspace.options.alpha, 0.05) / 2:
+        if remaining.pvalue > FURTHER_FIX_PVALUE:
             break
         hits = remaining.hits
     return steps

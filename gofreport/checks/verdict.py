@@ -52,6 +52,12 @@ def notes(
     workspace: Workspace, outcomes: Mapping[str, Outcome], adjusted: Mapping[str, float]
 ) -> tuple[str, ...]:
     lines = list(workspace.model.origin.notes)
+    given, tested = workspace.model.response.family, workspace.response.family
+    if workspace.model.origin.library != "arrays" and str(given) != str(tested):
+        lines.append(
+            f"The family was estimated again, allowing for the fitted coefficients. The checks "
+            f"use the {tested}, where your fit has the {given}."
+        )
     if workspace.sparse:
         lines.append(
             "With this many columns the tests assume that few coefficients are non-zero. They "

@@ -1,6 +1,7 @@
 """The work that checks share, computed once and on first use."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -57,18 +58,24 @@ class Workspace:
         given = model.response
         self.order = canonical_order(model.X, given.y, given.weights, given.offset)
         self.X, _, self.scales = standardise(model.X, model.has_intercept, self.order)
-        self.response: Response = given.take(self.order)
+        self._given: Response = given.take(self.order)
         if model.origin.weight_kind == "sampling":
             # Only their proportions mean anything, and tiny ones would pass for scarce events.
-            self.response = replace(
-                self.response, weights=self.response.weights / given.weights.mean()
-            )
+            self._given = replace(self._given, weights=self._given.weights / given.weights.mean())
         self.n_rows, self.n_columns = self.X.shape
         self.is_fitted_by_ml = model.origin.penalty == "none" and model.coef is not None
         penalty = "unknown" if model.coef is None else model.origin.penalty
         self.sparse: bool = (
-            parent.sparse if parent else prefers_sparse(self.response, self.n_columns, penalty)
+            parent.sparse if parent else prefers_sparse(self._given, self.n_columns, penalty)
         )
+
+    @cached_property
+    def response(self) -> Response:
+        """With the family that is tested: an estimated alpha is the refit's."""
+        if getattr(self._given.family, "alpha_estimated", False):
+            with suppress(FloatingPointError):
+                return self.refit.response
+        return self._given
 
     def remember(self, name: str, compute: Callable[[], Result]) -> Result:
         """Keep a check's slow step, so that asking again at another level costs nothing."""
@@ -104,23 +111,21 @@ class Workspace:
         """The baseline, whether or not it can be trusted."""
         # A near-exact start saves iterations on many rows; on few it would only add rounding
         # noise that depends on the library.
-        usable = (
-            self.n_rows > SAMPLE_ROWS or self.response.link != self.response.family.default_link
-        )
+        usable = self.n_rows > SAMPLE_ROWS or self._given.link != self._given.family.default_link
         start = self.user_eta if usable and not self.sparse else None
-        if start is not None and not np.isfinite(self.response.deviance(start)):
+        if start is not None and not np.isfinite(self._given.deviance(start)):
             start = None
         baseline = fit_baseline(
             self.X,
-            self.response,
+            self._given,
             intercept=self.model.has_intercept,
             sparse=self.sparse,
             columns=self._columns,
             start=start,
         )
-        family = self.response.family
+        family = self._given.family
         estimated = isinstance(family, NegativeBinomial) and family.alpha_estimated
-        if estimated and distribution_of(self.response):
+        if estimated and distribution_of(self._given):
             return fit_negative_binomial(baseline)[0]
         return baseline
 

@@ -1,5 +1,7 @@
 """Planted and real faults: the right cause leads, and the suggested fix works."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -196,3 +198,23 @@ def test_breast_cancer_is_separated_without_a_penalty():
         report = diagnose(*arguments)
         assert report["estimation"].status == "fail"
         assert "separation" in report["estimation"].details
+
+
+def test_the_report_names_the_negative_binomial_that_it_tested():
+    X, eta, rng = normal_frame(2000)
+    y = rng.poisson(np.exp(eta + 1.5) * rng.gamma(4, 0.25, len(X)))
+    alpha = sm.NegativeBinomial(y, sm.add_constant(X)).fit(disp=0).params["alpha"]
+    report = diagnose(Model.from_arrays(X, y, "negative_binomial"))
+    named = [float(text) for text in re.findall(r"\(alpha ([\d.]+)\)", report.to_json())]
+    assert len(named) >= 2
+    assert named == pytest.approx([alpha] * len(named), rel=0.02)
+
+
+def test_the_effect_of_mean_counts_only_the_fixes_that_are_shown():
+    data, eta, rng = normal_frame(20_000)
+    data["y"] = eta + 0.3 * data.x**2 + 0.07 * data.z * data.w + rng.normal(size=len(data))
+    before = ols("y ~ x + z + w", data)
+    report = diagnose(before, checks="mean")
+    assert [suggestion.term for suggestion in report.suggestions] == ["I(x**2)"]
+    removed = 1 - ols("y ~ x + z + w + I(x**2)", data).ssr / before.ssr
+    assert report["mean"].effect == pytest.approx(removed, abs=2e-4)
