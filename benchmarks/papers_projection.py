@@ -8,12 +8,12 @@ import numpy as np
 from scipy import special
 
 from benchmarks.common import Rate, markdown_table, replicate, scaled_runs, toeplitz_design
+from gofreport.inference.montecarlo import monte_carlo_pvalue
 from gofreport.runtime.seeds import Seeds
 from gofreport.stats import BetaMin, NormBound, Sparsity, threshold_test
 from gofreport.stats.inputs import checked_inputs
-from gofreport.stats.montecarlo import monte_carlo_pvalue
-from gofreport.stats.projection_band import BandFit
-from gofreport.stats.projection_published import Pursuit
+from gofreport.stats.projection.band import BandFit
+from gofreport.stats.projection.published import Pursuit
 
 N_ROWS = 200
 MODELS = {"gaussian": "Linear", "binomial": "Logistic", "poisson": "Poisson"}

@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gofreport._version import __version__ as __version__
+
 if TYPE_CHECKING:
     from gofreport import stats
     from gofreport._diagnose import diagnose
@@ -11,7 +13,6 @@ if TYPE_CHECKING:
     from gofreport.report.comparison import compare
     from gofreport.report.report import Report
 
-__version__ = "0.1.0"
 __all__ = ["Finding", "Model", "Report", "Status", "Suggestion", "compare", "diagnose", "stats"]
 
 # Loaded on first use, so that `import gofreport` pulls in no numerical library.

@@ -4,17 +4,17 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gofreport.adapters import adapt
-from gofreport.checks.examination import Examination
-from gofreport.checks.explorer import Explorer, steady_arithmetic
+from gofreport.checks.context import Workspace
 from gofreport.checks.options import EFFORTS, Options, read_candidates, read_groups
-from gofreport.checks.registry import choose_checks
-from gofreport.checks.workspace import Workspace
+from gofreport.diagnosis.examination import Examination
+from gofreport.diagnosis.explorer import Explorer, steady_arithmetic
+from gofreport.diagnosis.registry import choose_checks
+from gofreport.inference.learners import check_learner
 from gofreport.report.report import Report
 from gofreport.runtime.arguments import one_of, positive_number, whole_number
 from gofreport.runtime.parallel import check_n_jobs
 from gofreport.runtime.progress import progress_bar
 from gofreport.runtime.seeds import Seeds
-from gofreport.stats.grp_learning import check_learner
 
 
 def diagnose(

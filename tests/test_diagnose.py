@@ -15,7 +15,7 @@ from sklearn import linear_model
 import gofreport
 from benchmarks.scenarios import Scenario, draw
 from gofreport import Model, Report
-from gofreport.checks import registry
+from gofreport.diagnosis import registry
 from tests.checks.fits import assert_same_numbers, diagnose, normal_frame, ols
 
 FAMILIES = ["gaussian", "logit", "binomial", "poisson", "negative binomial", "gamma", "tweedie"]

@@ -20,14 +20,14 @@ def adapt(model: Any, X: Any = None, y: Any = None, sample_weight: Any = None) -
         )
     libraries = {str(cls.__module__).partition(".")[0] for cls in type(model).__mro__}
     if "sklearn" in libraries:
-        from gofreport.adapters.sklearn_fit import read_estimator
+        from gofreport.adapters.sklearn.fit import read_estimator
 
         return read_estimator(model, X, y, sample_weight)
     if isinstance(model, Model):
         _require_no_data("A Model", X=X, y=y, sample_weight=sample_weight)
         return model
     if "statsmodels" in libraries:
-        from gofreport.adapters.statsmodels_fit import read_results, unwrap_results
+        from gofreport.adapters.statsmodels.fit import read_results, unwrap_results
 
         results = unwrap_results(model)
         _require_no_data("A statsmodels result", X=X, y=y, sample_weight=sample_weight)

@@ -1,1 +1,1 @@
-"""One question about the model per file, and the assembly of their answers."""
+"""One question about a model in each file, grouped by kind."""

@@ -8,7 +8,7 @@ from gofreport.checks.charts.spec import Chart
 from gofreport.checks.results import Status, Suggestion
 
 if TYPE_CHECKING:
-    from gofreport.checks.workspace import Workspace
+    from gofreport.checks.context import Workspace
 
 
 class NotApplicable(Exception):

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from gofreport.checks.explorer import Explorer
+    from gofreport.diagnosis.explorer import Explorer
 
 _NUMBERS = ("statistic", "pvalue", "adjusted_pvalue", "effect")
 _COLUMNS = ("title", "status", *_NUMBERS, "summary", "advice", "cause")

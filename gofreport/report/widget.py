@@ -14,7 +14,7 @@ from gofreport.report.page import render, render_report
 from gofreport.report.phrases import name_of
 
 if TYPE_CHECKING:
-    from gofreport.checks.explorer import Explorer
+    from gofreport.diagnosis.explorer import Explorer
 
 LEVELS = (0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
 MOST_LISTED = 200  # a browser stalls on a list of 20,000 names

@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gofreport.stats.grp import grp_test
-    from gofreport.stats.grp_group import grp_group_test
-    from gofreport.stats.null_sets import BetaMin, NormBound, Sparsity
-    from gofreport.stats.projection import projection_test
-    from gofreport.stats.rp import rp_test
-    from gofreport.stats.rp_single import rp_single_test
-    from gofreport.stats.threshold import threshold_test
+    from gofreport.stats.grp.group import grp_group_test
+    from gofreport.stats.grp.procedure import grp_test
+    from gofreport.stats.projection.null_sets import BetaMin, NormBound, Sparsity
+    from gofreport.stats.projection.procedure import projection_test
+    from gofreport.stats.rp.procedure import rp_test
+    from gofreport.stats.rp.single import rp_single_test
+    from gofreport.stats.threshold.procedure import threshold_test
 
 __all__ = [
     "BetaMin",
@@ -26,15 +26,15 @@ __all__ = [
 
 # Loaded on first use, so that importing one module of this package does not import the rest.
 _HOMES = {
-    "BetaMin": "null_sets",
-    "NormBound": "null_sets",
-    "Sparsity": "null_sets",
-    "grp_group_test": "grp_group",
-    "grp_test": "grp",
-    "projection_test": "projection",
-    "rp_single_test": "rp_single",
-    "rp_test": "rp",
-    "threshold_test": "threshold",
+    "BetaMin": "projection.null_sets",
+    "NormBound": "projection.null_sets",
+    "Sparsity": "projection.null_sets",
+    "grp_group_test": "grp.group",
+    "grp_test": "grp.procedure",
+    "projection_test": "projection.procedure",
+    "rp_single_test": "rp.single",
+    "rp_test": "rp.procedure",
+    "threshold_test": "threshold.procedure",
 }
 
 

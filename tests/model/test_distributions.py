@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gofreport.model.distributions import distribution_of
 from gofreport.model.families import NegativeBinomial, tweedie
+from gofreport.model.laws.base import distribution_of
 from gofreport.model.response import Response
 
 MU, WEIGHTS, DISPERSION = np.array([0.2, 0.5, 0.9]), np.array([1.0, 4.0, 12.0]), 0.7

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from gofreport import Model, Report, diagnose
-from gofreport.checks import workspace
+from gofreport.checks import context as workspace
 
 
 def fitted(n_columns=5, **options):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gofreport.stats.directions import orthogonal_directions
+from gofreport.inference.directions import orthogonal_directions
 from tests.solvers.problems import design
 
 

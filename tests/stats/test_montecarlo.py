@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gofreport.stats.montecarlo import (
+from gofreport.inference.montecarlo import (
     aggregate,
     critical_value,
     monte_carlo_pvalue,

@@ -7,8 +7,8 @@ from scipy import optimize, special, stats
 from benchmarks.common import toeplitz_design
 from gofreport.stats import BetaMin, NormBound, Sparsity, projection_test
 from gofreport.stats.inputs import checked_inputs
-from gofreport.stats.projection_band import BandFit
-from gofreport.stats.projection_search import distance_in_errors
+from gofreport.stats.projection.band import BandFit
+from gofreport.stats.projection.search import distance_in_errors
 
 FAMILIES = ["gaussian", "binomial", "poisson"]
 

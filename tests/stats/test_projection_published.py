@@ -9,8 +9,8 @@ from benchmarks.common import toeplitz_design
 from gofreport.runtime.seeds import Seeds
 from gofreport.stats import Sparsity, projection_test
 from gofreport.stats.inputs import checked_inputs
-from gofreport.stats.precision import clime_bounds, clime_directions, nodewise_directions
-from gofreport.stats.projection_published import Pursuit
+from gofreport.stats.projection.precision import clime_bounds, clime_directions, nodewise_directions
+from gofreport.stats.projection.published import Pursuit
 
 
 def data(n, p, seed=0, correlation=0.5):

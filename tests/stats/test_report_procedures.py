@@ -11,18 +11,18 @@ from scipy import special, stats
 
 from benchmarks.common import toeplitz_design
 from benchmarks.scenarios import Scenario, draw
-from gofreport.model.distributions import distribution_of
+from gofreport.fits.glm.influence import coefficient_shifts
+from gofreport.fits.glm.negative_binomial import fit_negative_binomial, fit_zero_inflation
+from gofreport.fits.glm.refit import fit_baseline
+from gofreport.fits.glm.simulation import Bootstrap
+from gofreport.inference.intervals import simultaneous_band
+from gofreport.inference.multiplicity import holm, sidak
+from gofreport.inference.scores import Residuals, _bernoulli_pvalue
+from gofreport.model.laws.base import distribution_of
 from gofreport.model.response import Response
 from gofreport.runtime.seeds import Seeds
 from gofreport.solvers.glm import fit_glm
 from gofreport.solvers.linalg import standardise
-from gofreport.stats.band import simultaneous_band
-from gofreport.stats.baseline import fit_baseline
-from gofreport.stats.bootstrap import Bootstrap
-from gofreport.stats.count_models import fit_negative_binomial, fit_zero_inflation
-from gofreport.stats.influence import coefficient_shifts
-from gofreport.stats.multiplicity import holm, sidak
-from gofreport.stats.scores import Residuals, _bernoulli_pvalue
 
 QUICK = settings(max_examples=50, derandomize=True, deadline=None, database=None)
 

@@ -8,7 +8,10 @@ from sklearn.neighbors import KNeighborsRegressor
 
 from benchmarks.papers_rp import quadratic_terms
 from gofreport.solvers.sqrt_lasso import default_penalty, sqrt_lasso
-from gofreport.stats import rp, rp_functions, rp_single, rp_single_test, rp_test
+from gofreport.stats import rp_single_test, rp_test
+from gofreport.stats.rp import functions as rp_functions
+from gofreport.stats.rp import procedure as rp
+from gofreport.stats.rp import single as rp_single
 from tests.solvers.problems import design
 
 

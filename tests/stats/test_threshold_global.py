@@ -10,8 +10,8 @@ from scipy import stats
 from gofreport.model.response import Response
 from gofreport.runtime.seeds import Seeds
 from gofreport.solvers.linalg import standardise
-from gofreport.stats import threshold_null
-from gofreport.stats.threshold import global_threshold
+from gofreport.stats.threshold import null as threshold_null
+from gofreport.stats.threshold.procedure import global_threshold
 
 RUNS = 300
 

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gofreport.inference.hosmer_lemeshow import quantile_groups
 from gofreport.model.terms import Variable
 from gofreport.runtime.arrays import Array
-from gofreport.stats.hosmer_lemeshow import quantile_groups
 
 if TYPE_CHECKING:
-    from gofreport.checks.workspace import Workspace
+    from gofreport.checks.context import Workspace
 
 _MAX_LEVELS = 16
 _MAX_BINS = 24

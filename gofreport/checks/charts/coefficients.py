@@ -7,12 +7,12 @@ import numpy as np
 
 from gofreport.checks.charts.common import drawn, jitter, thinned
 from gofreport.checks.charts.spec import Chart, Layer, Role, layer
+from gofreport.inference.intervals import Band
 from gofreport.runtime.arrays import Array
 from gofreport.solvers.lasso import LassoPath
-from gofreport.stats.band import Band
 
 if TYPE_CHECKING:
-    from gofreport.checks.workspace import Workspace
+    from gofreport.checks.context import Workspace
 
 MAX_ROWS = 15
 _MAX_PATHS = 25

@@ -15,12 +15,12 @@ from gofreport.checks.charts.common import (
     thinned,
 )
 from gofreport.checks.charts.spec import Chart, Layer, layer
+from gofreport.inference.serial import SerialCorrelation
 from gofreport.model.terms import Variable
 from gofreport.runtime.arrays import Array
-from gofreport.stats.serial import SerialCorrelation
 
 if TYPE_CHECKING:
-    from gofreport.checks.workspace import Workspace
+    from gofreport.checks.context import Workspace
 
 # With more rows than this, their scatter would dwarf the averages and the band.
 _ROWS_SHOWN = 120

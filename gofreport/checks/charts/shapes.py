@@ -14,12 +14,12 @@ from gofreport.checks.charts.common import (
     thinned,
 )
 from gofreport.checks.charts.spec import Chart, layer
-from gofreport.checks.words import number
+from gofreport.inference.hosmer_lemeshow import RiskGroups
 from gofreport.runtime.arrays import Array
-from gofreport.stats.hosmer_lemeshow import RiskGroups
+from gofreport.runtime.words import number
 
 if TYPE_CHECKING:
-    from gofreport.checks.workspace import Workspace
+    from gofreport.checks.context import Workspace
 
 _MAX_BARS = 30
 _NAMED_ROWS = 5

@@ -1,0 +1,1 @@
+"""Recover a formula's terms and variables, whether patsy or formulaic built it."""

@@ -1,0 +1,1 @@
+"""Read scikit-learn estimators and the Pipelines around them."""

@@ -1,0 +1,197 @@
+"""Read a fitted scikit-learn estimator, with the data it was fitted on."""
+
+import warnings
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.feature_selection import SelectorMixin, VarianceThreshold
+from sklearn.utils.validation import has_fit_parameter
+
+from gofreport.adapters.refusals import refusal, several_classes, several_responses
+from gofreport.adapters.sklearn.design import transformed_design
+from gofreport.adapters.sklearn.objectives import family_and_link, plain_form
+from gofreport.adapters.sklearn.optimality import (
+    OtherDataError,
+    Training,
+    how_fitted,
+    with_coefficients,
+)
+from gofreport.adapters.sklearn.wrappers import (
+    Unwrapped,
+    aligned_columns,
+    nested_steps,
+    not_fitted,
+    unwrap,
+)
+from gofreport.adapters.verification import spread_rows, verify_means
+from gofreport.model.assembly import assemble
+from gofreport.model.design import Design
+from gofreport.model.labels import (
+    as_labels,
+    is_reordered,
+    reordered_error,
+    response_name_of,
+    rows_of,
+    success_note,
+    transformed_note,
+)
+from gofreport.model.record import Errors, Model, Origin
+from gofreport.model.response import Response
+from gofreport.model.weights import as_weights, interpret_weights
+from gofreport.runtime.arrays import Array, as_vector
+
+
+def read_estimator(model: Any, X: Any, y: Any, sample_weight: Any) -> Model:
+    parts = unwrap(model)
+    estimator, name = parts.estimator, type(parts.estimator).__name__
+    _require_supported(parts)
+    if missing := [f"`{label}`" for label, data in (("X", X), ("y", y)) if data is None]:
+        raise ValueError(
+            f"A scikit-learn estimator does not keep its data, so {' and '.join(missing)} must be "
+            "given: call diagnose(estimator, X, y) with the data it was fitted on."
+        )
+    if sample_weight is not None and not has_fit_parameter(estimator, "sample_weight"):
+        raise ValueError(f"{name} cannot be fitted with weights. Leave out `sample_weight`.")
+
+    # scikit-learn would repeat the warnings of the user's own fit, and remark on feature names.
+    with warnings.catch_warnings(action="ignore"):
+        columns = aligned_columns(X, [*parts.steps, estimator][0])
+        design, seen = transformed_design(columns, parts.steps)
+        design = _fitted_design(design, estimator)
+        if not (is_reordered(y, X) or is_reordered(sample_weight, X)):
+            return _read(parts, design, seen, X, y, sample_weight)
+        return _read_either_order(parts, design, seen, X, y, sample_weight)
+
+
+def _require_supported(parts: Unwrapped) -> None:
+    estimator, name = parts.estimator, type(parts.estimator).__name__
+    plain_form(estimator)
+    if not hasattr(estimator, "coef_"):
+        raise not_fitted(estimator)
+    if len(getattr(estimator, "classes_", ())) > 2:
+        raise several_classes(name)
+    shape = np.shape(estimator.coef_)
+    if len(shape) == 2 and shape[0] > 1:
+        raise several_responses(name)
+    if any(type(step).__name__ == "TargetEncoder" for step in nested_steps(parts.steps)):
+        raise refusal(
+            "a Pipeline with a TargetEncoder",
+            "its columns are built from the response, and differ between fitting and predicting",
+            "Encode those columns with OneHotEncoder, and check that model.",
+        )
+
+
+def _fitted_design(design: Design, estimator: Any) -> Design:
+    name, expected = type(estimator).__name__, np.shape(estimator.coef_)[-1]
+    if design.X.shape[1] != expected or not len(design.X):
+        raise ValueError(
+            f"`X` gives a design of shape {design.X.shape}, but this {name} has {expected:,} "
+            "coefficients. Pass the X that was given to .fit()."
+        )
+    design = with_coefficients(design, estimator)
+    rows = spread_rows(len(design.X))
+    if hasattr(estimator, "predict_proba"):
+        predicted = estimator.predict_proba(design.X[rows])[:, 1]
+    else:
+        predicted = np.ravel(estimator.predict(design.X[rows]))
+    verify_means(name, design, family_and_link(estimator)[1], None, rows, predicted)
+    return design
+
+
+def _read_either_order(
+    parts: Unwrapped, design: Design, seen: Any, X: Any, y: Any, sample_weight: Any
+) -> Model:
+    """Labels and positions pair the rows differently: accept a pairing only if the fit does."""
+    argument = "y" if is_reordered(y, X) else "sample_weight"
+    if not X.index.is_unique:
+        raise reordered_error(argument)
+    by_label = [data.loc[X.index] if is_reordered(data, X) else data for data in (y, sample_weight)]
+    pairings = {
+        f"`{argument}` was matched to the rows of `X` by label.": by_label,
+        f"The fit paired `{argument}` with `X` by position, although their row labels are in "
+        "different orders. Check that this was meant.": [y, sample_weight],
+    }
+    accepted = []
+    for note, (values, weights) in pairings.items():
+        with suppress(OtherDataError):
+            record = _read(parts, design, seen, X, values, weights)
+            origin = replace(record.origin, notes=(*record.origin.notes, note))
+            accepted.append(replace(record, origin=origin))
+    if len(accepted) != 1:
+        raise reordered_error(argument)
+    return accepted[0]
+
+
+def _read(parts: Unwrapped, design: Design, seen: Any, X: Any, y: Any, weights: Any) -> Model:
+    estimator, n_rows = parts.estimator, len(design.X)
+    family, link = family_and_link(estimator)
+    sample_weight = as_weights(weights, "sample_weight", n_rows)
+    name = response_name_of(y)
+    if family.name == "binomial":
+        failure, success = estimator.classes_
+        values, notes = _successes(y, estimator.classes_, n_rows), success_note(success, failure)
+        targets = estimator.classes_[values.astype(np.intp)]
+    else:
+        values, name, notes = _transformed(as_vector(y, "y", n_rows), name, parts.target_steps)
+        targets = values
+    for step in nested_steps(parts.steps):
+        if isinstance(step, SelectorMixin) and not isinstance(step, VarianceThreshold):
+            notes += (
+                f"{type(step).__name__} chose the columns by looking at the response, so the "
+                "p-values of their coefficients are too small.",
+            )
+
+    record = assemble(
+        design,
+        values,
+        family,
+        link,
+        weights=interpret_weights(sample_weight, values, family),
+        offset=None,
+        rows=rows_of(n_rows, X, y),
+        response_name=name,
+        errors=Errors(),
+        origin=Origin("scikit-learn", type(estimator).__name__, notes=notes),
+    )
+    total = np.ones(n_rows) if sample_weight is None else sample_weight
+    origin = record.origin
+    if getattr(estimator, "class_weight", None) is not None:
+        by_class = _class_weights(estimator, values, total)
+        total = total * by_class[values.astype(np.intp)]
+        origin = replace(origin, class_weighted=not np.isclose(*by_class))
+    response = Response(values, family, link, total, np.zeros(n_rows))
+    training = Training(seen, targets, sample_weight, response)
+    return replace(record, origin=how_fitted(estimator, design, training, origin))
+
+
+def _successes(y: Any, classes: Array, n_rows: int) -> Array:
+    labels = as_labels(y)
+    if labels.shape != (n_rows,):
+        as_vector(np.zeros(labels.shape), "y", n_rows)  # raises the usual error on shapes
+    column = pd.Series(labels)
+    is_failure, is_success = (column.eq(label).to_numpy() for label in classes)
+    if len(others := labels[~(is_failure | is_success)]):
+        raise ValueError(
+            f"`y` holds {others[:1].tolist()[0]!r}, but the estimator was fitted on the classes "
+            f"{classes.tolist()}. Pass the y that was given to .fit()."
+        )
+    return is_success.astype(np.float64)
+
+
+def _transformed(y: Array, name: str, steps: list[Any]) -> tuple[Array, str, tuple[str, ...]]:
+    if not steps:
+        return y, name, ()
+    for step in steps:
+        function = getattr(getattr(step, "func", None), "__name__", type(step).__name__)
+        name = f"{function if function.isidentifier() else 'transformed'}({name})"
+        y = as_vector(step.transform(y[:, None]), name, len(y))
+    return y, name, transformed_note(name)
+
+
+def _class_weights(estimator: Any, y: Array, weights: Array) -> Array:
+    if estimator.class_weight == "balanced":
+        return weights.sum() / (2 * np.array([weights @ (1 - y), weights @ y]))
+    return np.array([estimator.class_weight.get(label, 1.0) for label in estimator.classes_])

@@ -1,0 +1,1 @@
+"""Read statsmodels results."""

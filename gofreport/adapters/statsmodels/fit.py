@@ -1,0 +1,237 @@
+"""Read the results of a statsmodels regression or GLM."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.elastic_net import RegularizedResults
+from statsmodels.base.model import Model as StatsmodelsModel
+from statsmodels.discrete import discrete_model
+from statsmodels.genmod.generalized_linear_model import GLM
+from statsmodels.regression.linear_model import GLS, OLS, WLS
+
+from gofreport.adapters.formulas.terms import with_formula_terms
+from gofreport.adapters.formulas.text import plain_name
+from gofreport.adapters.refusals import several_responses, unsupported
+from gofreport.adapters.statsmodels.covariance import read_errors
+from gofreport.adapters.statsmodels.families import family_and_link
+from gofreport.adapters.verification import spread_rows, verify_means
+from gofreport.model.assembly import assemble, dropped_note
+from gofreport.model.design import Design, unique_names
+from gofreport.model.families import Family
+from gofreport.model.labels import success_note, transformed_note
+from gofreport.model.record import Model, Origin, Penalty, Rows
+from gofreport.model.score import Score
+from gofreport.model.weights import Weights, as_weights, interpret_weights
+from gofreport.runtime.arrays import Array, as_matrix, as_vector, is_whole
+
+# Exact types: their subclasses include GEE, GLSAR and others that are no plain GLM.
+_LINEAR = (OLS, WLS, GLS)
+_BINARY = (discrete_model.Logit, discrete_model.Probit)
+_COUNT = (discrete_model.Poisson, discrete_model.NegativeBinomial, discrete_model.NegativeBinomialP)
+_SUPPORTED = (*_LINEAR, GLM, *_BINARY, *_COUNT)
+
+
+def unwrap_results(fitted: Any) -> Any:
+    """The bare results of a supported model that still holds its data."""
+    results = getattr(fitted, "_results", fitted)
+    is_unfitted = isinstance(results, StatsmodelsModel)
+    model = results if is_unfitted else getattr(results, "model", results)
+    name = type(model).__name__
+    if type(model) not in _SUPPORTED:
+        raise unsupported(model)
+    if is_unfitted:
+        raise ValueError(f"This {name} is not fitted. Call .fit() and pass what it returns.")
+    if model.exog is None or model.endog is None:
+        raise ValueError(
+            f"These {name} results hold no data: remove_data() or save(remove_data=True) has "
+            "emptied them. Fit the model again and pass the new results."
+        )
+    if np.ndim(model.endog) != 1:
+        raise several_responses(name)
+    return results
+
+
+def read_results(results: Any) -> Model:
+    model = results.model
+    name = type(model).__name__
+    X = as_matrix(model.exog, "exog")
+    n_rows, n_columns = X.shape
+    params = np.array(results.params, dtype=float)
+    family, link = family_and_link(model, params)
+    y, weights = _response(model, family)
+    offset = _offset(model)
+    rows = _rows(model.data, n_rows)
+    formula = getattr(model, "formula", None)
+
+    coef = params[:n_columns] if np.isfinite(params).all() else None
+    design = Design(X, unique_names(model.exog_names[:n_columns]), coef)
+    sample = spread_rows(n_rows)
+    with np.errstate(all="ignore"):
+        verify_means(name, design, link, offset, sample, np.asarray(results.predict())[sample])
+    if formula is not None:
+        design = with_formula_terms(design, model, rows)
+
+    response_name, notes = _response_name(model, formula is not None)
+    if rows.n_supplied > n_rows:
+        notes += (dropped_note(rows.n_supplied - n_rows, "missing values"),)
+    origin = Origin(
+        "statsmodels",
+        name,
+        None if formula is None else str(formula),
+        converged=_converged(results),
+        notes=notes,
+    )
+    record = assemble(
+        design,
+        y,
+        family,
+        link,
+        weights=weights,
+        offset=offset,
+        rows=rows,
+        response_name=response_name,
+        errors=read_errors(results, family),
+        origin=origin,
+    )
+    return replace(record, origin=_how_fitted(results, record))
+
+
+def _response(model: Any, family: Family) -> tuple[Array, Weights]:
+    # Each class is asked only for the weights it uses: ignored keywords are stored as well.
+    n_rows = len(model.endog)
+    if type(model) is not GLM:
+        precision = as_weights(_precision(model), "weights", n_rows)
+        y = as_vector(model.endog, "endog", n_rows)
+        return y, interpret_weights(precision, y, family)
+
+    prior = as_weights(model.var_weights, "var_weights", n_rows)
+    repeats = as_weights(model.freq_weights, "freq_weights", n_rows)
+    trials = None
+    if family.name == "binomial":
+        trials = as_weights(np.broadcast_to(model.n_trials, n_rows), "n_trials", n_rows)
+    if trials is not None:
+        y = as_vector(np.where(trials > 0, model.endog, 0), "endog", n_rows)
+        if prior is None:
+            return y, Weights(trials, "trials", repeats)
+        return y, Weights(trials * prior, "precision", repeats)
+
+    y = as_vector(model.endog, "endog", n_rows)
+    if family.name == "binomial" and prior is None and not is_whole(y):
+        stated = interpret_weights(repeats, y, family)
+        if stated.kind == "trials":
+            return y, stated
+    weights = interpret_weights(prior, y, family)
+    if weights.repeats is not None and repeats is not None:
+        return y, Weights(repeats=weights.repeats * repeats)
+    return y, weights if repeats is None else replace(weights, repeats=repeats)
+
+
+def _precision(model: Any) -> Array | None:
+    if type(model) is WLS:
+        return model.weights
+    if type(model) is not GLS or model.sigma is None:
+        return None
+    sigma = np.asarray(model.sigma)
+    if sigma.ndim == 2 and np.count_nonzero(sigma) > len(sigma):
+        raise unsupported(model)
+    return 1 / (np.diag(sigma) if sigma.ndim == 2 else sigma)
+
+
+def _offset(model: Any) -> Array | None:
+    # statsmodels stores the logarithm of the exposure.
+    if type(model) in _LINEAR:
+        return None
+    names = ["offset"] if type(model) in _BINARY else ["offset", "exposure"]
+    n_rows = len(model.endog)
+    parts = [
+        as_vector(np.broadcast_to(values, n_rows), name, n_rows)
+        for name in names
+        if (values := getattr(model, name, None)) is not None
+    ]
+    return np.sum(parts, axis=0) if parts else None
+
+
+def _rows(data: Any, n_rows: int) -> Rows:
+    missing = getattr(data, "missing_row_idx", None)
+    missing = np.unique(np.array([] if missing is None else missing, dtype=np.intp))
+    n_supplied = n_rows + len(missing)
+    positions = np.delete(np.arange(n_supplied), missing)
+    labels = data.row_labels
+    is_indexed = labels is not None and len(labels) == n_rows
+    if not is_indexed:
+        labels = pd.Index(positions) if len(missing) else pd.RangeIndex(n_rows)
+    return Rows(labels, positions, n_supplied, is_indexed)
+
+
+def _response_name(model: Any, has_formula: bool) -> tuple[str, tuple[str, ...]]:
+    names = model.endog_names
+    if isinstance(names, list):
+        # A formula turns a two-level response into two columns, and the first is the success.
+        first, second = (re.fullmatch(r"(.+)\[(.*)\]", str(name)) for name in names[:2])
+        if has_formula and first and second and first[1] == second[1]:
+            is_obvious = first[2] == "True" or np.any(model.n_trials != 1)
+            notes = () if is_obvious else success_note(first[2], second[2])
+            return plain_name(first[1]) or first[1], notes
+        return plain_name(str(names[0])) or str(names[0]), ()
+    name = str(names)
+    if not has_formula:
+        return name, ()
+    if (plain := plain_name(name)) is not None or "(" not in name:
+        return plain or name, ()
+    return name, transformed_note(name)
+
+
+def _converged(results: Any) -> bool:
+    # A constrained fit is a shell around the fit of a reduced model.
+    results = getattr(results, "results_constrained", results)
+    outcome = getattr(results, "mle_retvals", None) or {}
+    return bool(outcome.get("converged", getattr(results, "converged", True)))
+
+
+def _how_fitted(results: Any, record: Model) -> Origin:
+    origin, response = record.origin, record.response
+
+    def noted(note: str, **changes: Any) -> Origin:
+        return replace(origin, notes=(*origin.notes, note), **changes)
+
+    eta = record.user_predictor()
+    if eta is None or record.coef is None:
+        return noted("The fit gave missing or infinite coefficients.", converged=False)
+    if getattr(results, "regularized", False):
+        return noted("The coefficients were refitted after selection.", penalty="sparse")
+    settings = getattr(results, "mle_settings", None) or {}
+    if str(settings.get("optimizer")).startswith("l1") and np.any(settings.get("alpha", 1)):
+        return replace(origin, penalty="sparse")
+    if getattr(results, "k_constr", 0) or getattr(results, "constraints", None) is not None:
+        return noted("The checks refit the model without its constraints.", penalty="dense")
+
+    score = Score.at(record.X, response, eta, record.has_intercept)
+    if isinstance(results, RegularizedResults):
+        return replace(origin, penalty=_elastic_net_penalty(score, record.coef))
+    # NB1 is no exponential family, so its likelihood has another score.
+    is_nb1 = response.family.name == "negative_binomial" and response.family.power == 1
+    can_tell = origin.converged and not is_nb1
+    if can_tell and score.imbalance() > max(1, score.tolerance):
+        if not response.family.allows_mean(response.link.mean(eta)).all():
+            return origin
+        return noted(
+            "The coefficients are not the best fit to the data that the results hold: the "
+            "optimiser stopped early, or the data was changed after fitting.",
+            converged=False,
+        )
+    return origin
+
+
+def _elastic_net_penalty(score: Score, coef: Array) -> Penalty:
+    """The results do not record the penalty, but a ridge's score is a multiple of `coef`."""
+    varies = score.lengths > 0
+    pull, coef = score.columns[varies], coef[varies]
+    if (coef == 0).any():
+        return "sparse"
+    if score.is_zero or not len(coef):
+        return "none"
+    rest = pull - coef * (pull @ coef) / (coef @ coef)
+    return "dense" if np.linalg.norm(rest) < 0.05 * np.linalg.norm(pull) else "sparse"

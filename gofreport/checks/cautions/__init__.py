@@ -1,0 +1,1 @@
+"""Inspections that are not tests, and so have no p-value."""

@@ -1,0 +1,1 @@
+"""Answers about the coefficients. They assume that the model is right."""

@@ -1,0 +1,46 @@
+"""Is some real effect weak?"""
+
+from gofreport.checks.charts.coefficients import beta_min_chart
+from gofreport.checks.coefficients.predictors import band_method, claim_verdict, usable_band
+from gofreport.checks.context import Workspace
+from gofreport.checks.outcome import Check, Outcome
+from gofreport.checks.results import Status
+from gofreport.runtime.words import number, percent, sentences
+
+
+def run(workspace: Workspace) -> Outcome:
+    band, alpha, claim = usable_band(workspace), workspace.options.alpha, workspace.options.beta_min
+    verdict, pvalue = "", None
+    if claim is not None:
+        pvalue = band.beta_min_pvalue(claim)
+        wording = f"every non-zero coefficient is at least {number(claim)} in size"
+        verdict = claim_verdict(workspace, pvalue, wording)
+    bound, weakest = None, None
+    brief = "No effect clear enough to size"
+    summary = "No effect is clear enough to say how small the weakest one is."
+    if limit := band.beta_min_bound(alpha):
+        bound, weakest = limit[0], workspace.model.names[limit[1]]
+        brief = f"{weakest}: real, but at most {number(bound)} per unit"
+        summary = (
+            f"With {percent(1 - alpha)} confidence, the coefficient of {weakest} is not zero, yet "
+            f"no larger than {number(bound)} in size. Sizes are per unit of each predictor, so "
+            "compare them only where the units are alike."
+        )
+    return Outcome(
+        brief,
+        sentences(verdict, summary),
+        Status.INFO,
+        statistic=bound,
+        pvalue=pvalue,
+        effect=bound,
+        method=sentences(
+            "Half of the level goes to detecting coefficients, and half to upper confidence limits "
+            "for those detected.",
+            band_method(workspace),
+        ),
+        details={"upper_bound": bound, "weakest": weakest, "hypothesis": claim},
+        charts=(beta_min_chart(band, alpha, bound, claim),) if bound is not None else (),
+    )
+
+
+CHECK = Check("beta_min", "Weakest effect", "Is some real effect weak?", "info", run)

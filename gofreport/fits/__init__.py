@@ -1,0 +1,1 @@
+"""What each class of model can supply to the checks, behind the one interface `Fit`."""

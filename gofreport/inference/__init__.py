@@ -1,0 +1,1 @@
+"""Statistical building blocks: arrays in, numbers out. Nothing here knows a family."""

@@ -1,0 +1,199 @@
+"""Search a dictionary of named directions for signal in the residuals, with one p-value."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from gofreport.inference.multiplicity import sidak
+from gofreport.inference.scores import Residuals
+from gofreport.model.terms import Variable
+from gofreport.runtime.arrays import Array
+from gofreport.runtime.parallel import blocks, thread_map
+
+Shape = Literal[
+    "linear",  # the variable as it is; for a factor, its levels
+    "square",
+    "cube",
+    "log",
+    "curve",  # a few slow waves over the ranks
+    "wiggle",  # more and faster waves
+    "trend",  # the ranks; for a factor, its levels
+    "bowl",  # the ranks' distance from the middle
+    "product",
+]
+_WAVES = {"curve": 4, "wiggle": 10}
+_MAX_LEVELS = {1: 30, 2: 7}  # of a factor on its own, and in a product
+_CHUNK_ELEMENTS = 250_000
+
+
+class Probe(NamedTuple):
+    shape: Shape
+    variables: tuple[Variable, ...]
+    tier: str  # probes of a tier share its weight equally
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(variable.name for variable in self.variables)
+
+    @property
+    def is_block(self) -> bool:
+        return self.shape in _WAVES or any(len(v.levels or ()) > 2 for v in self.variables)
+
+
+class Hit(NamedTuple):
+    probe: Probe
+    z: float
+    pvalue: float
+    adjusted_pvalue: float  # for the whole search
+
+
+@dataclass(frozen=True)
+class Search:
+    hits: list[Hit]  # the strongest few, best first
+    n_probes: int
+
+    @property
+    def pvalue(self) -> float:
+        return self.hits[0].adjusted_pvalue if self.hits else 1.0
+
+
+def search(
+    probes: Sequence[Probe],
+    tier_weights: Mapping[str, float],
+    residuals: Residuals,
+    rows: Array,
+    *,
+    screening_rows: Array | None = None,
+    refine: Callable[[Array], Array] | None = None,
+    n_jobs: int = 1,
+) -> Search:
+    """Rank every probe cheaply, test the best with care, and correct for having tried them all.
+
+    `rows` gives each residual's position in the variables. With `screening_rows`, ranking uses
+    only those residuals; leaving a probe out of the final can only raise the p-value. `refine`
+    turns features (one in each row) into directions, in place of the plain projection.
+    """
+    everywhere = _Features(rows)
+    if screening_rows is None:
+        rough, n_finalists = _rough_pvalues(probes, residuals, everywhere, n_jobs), 10
+    else:
+        sample = residuals.take(screening_rows)
+        rough = _rough_pvalues(probes, sample, _Features(rows[screening_rows]), n_jobs)
+        n_finalists = int(np.clip(2e6 / len(rows), 4, 10))
+    live = np.flatnonzero(~np.isnan(rough))
+    tiers, members, counts = np.unique(
+        np.array([probes[k].tier for k in live.tolist()]), return_inverse=True, return_counts=True
+    )
+    weights = np.array([tier_weights[tier] for tier in tiers])
+    multiplicity = (counts * weights.sum() / weights)[members]
+    finalists = np.argsort(rough[live] * multiplicity, kind="stable")[:n_finalists]
+    if not len(finalists):
+        return Search([], 0)
+    chosen = [probes[k] for k in live[finalists]]
+    refined: list[Array] = []
+    if refine is not None:
+        features = [everywhere.build(probe) for probe in chosen]
+        refined = np.split(refine(np.vstack(features)), np.cumsum([len(f) for f in features]))
+
+    def examine(k: int) -> Hit:
+        probe = chosen[k]
+        directions = refined[k] if refined else residuals.directions(everywhere.build(probe))
+        z, pvalue = (
+            residuals.test_block(directions) if probe.is_block else residuals.test(*directions)
+        )
+        pvalue = 1.0 if np.isnan(pvalue) else pvalue
+        return Hit(probe, z, pvalue, float(sidak(pvalue, multiplicity[finalists[k]])))
+
+    hits = thread_map(examine, range(len(chosen)), 1 if screening_rows is None else n_jobs)
+    return Search(sorted(hits, key=lambda hit: (hit.adjusted_pvalue, hit.pvalue)), len(live))
+
+
+def _rough_pvalues(
+    probes: Sequence[Probe], residuals: Residuals, features: "_Features", n_jobs: int
+) -> Array:
+    is_block = np.array([probe.is_block for probe in probes], dtype=bool)
+    singles = np.flatnonzero(~is_block)
+    n_rows = len(residuals.values)
+    chunks = [singles[part] for part in blocks(len(singles), _CHUNK_ELEMENTS // n_rows)]
+    chunks += list(np.flatnonzero(is_block)[:, None])
+
+    def rank(chunk: Array) -> Array | float:
+        directions = residuals.directions(np.vstack([features.build(probes[k]) for k in chunk]))
+        if is_block[chunk[0]]:
+            return residuals.test_block(directions)[1]
+        return residuals.rough_pvalues(directions)
+
+    rough = np.empty(len(probes))
+    results = thread_map(rank, chunks, n_jobs if n_rows >= 5000 else 1)
+    for chunk, pvalues in zip(chunks, results, strict=True):
+        rough[chunk] = pvalues
+    return rough
+
+
+class _Features:
+    """Builds each probe's features on a set of rows. They are bounded, so no row dominates."""
+
+    def __init__(self, rows: Array) -> None:
+        self._rows = rows
+        self._clipped: dict[Variable, Array] = {}
+
+    def build(self, probe: Probe) -> Array:
+        first = probe.variables[0]
+        if probe.shape == "product":
+            left, right = (self._main_effect(variable) for variable in probe.variables)
+            return (left[:, None] * right[None]).reshape(-1, left.shape[1])
+        if first.levels is not None:
+            return self._indicators(first, _MAX_LEVELS[1])
+        if probe.shape in ("square", "cube"):
+            values = self._main_effect(first)
+            return values**2 if probe.shape == "square" else values * (values**2 - 2)
+        values = first.values[self._rows].astype(float, copy=False)
+        if probe.shape == "linear":
+            return values[None]
+        if probe.shape == "log":
+            return winsorised(np.log(values))[None]
+        ranks = uniform_scores(values)
+        if probe.shape in _WAVES:
+            return _cosines(np.pi * ranks, _WAVES[probe.shape])
+        return (ranks if probe.shape == "trend" else (ranks - 0.5) ** 2)[None]
+
+    def _main_effect(self, variable: Variable) -> Array:
+        if variable.levels is not None:
+            return self._indicators(variable, _MAX_LEVELS[2])
+        if variable not in self._clipped:
+            self._clipped[variable] = winsorised(variable.values[self._rows])[None]
+        return self._clipped[variable]
+
+    def _indicators(self, factor: Variable, most: int) -> Array:
+        codes = factor.values[self._rows]
+        by_size = np.argsort(-np.bincount(codes, minlength=2), kind="stable")
+        levels = by_size[:most] if len(factor.levels or ()) > 2 else by_size[1:2]
+        return (codes == levels[:, None]).astype(float)
+
+
+def winsorised(values: Array) -> Array:
+    """Standardised, after pulling the outer 1% on each side in."""
+    ordered = np.sort(values[:: len(values) // 20_000 + 1])
+    trimmed = max(len(ordered) // 100, 1)
+    low, high = ordered[trimmed], ordered[-1 - trimmed]
+    clipped = np.minimum(np.maximum(values, low), high) if low < high else values
+    centred = clipped - clipped.sum() / len(clipped)
+    return centred / (np.sqrt(centred @ centred / len(centred)) or 1.0)
+
+
+def uniform_scores(values: Array) -> Array:
+    """Mid-ranks between 0 and 1; interpolated between quantiles on many rows."""
+    ordered = np.sort(values[:: len(values) // 20_000 + 1])
+    knots = np.unique(ordered[np.linspace(0, len(ordered) - 1, 101).astype(int)])
+    below, upto = np.searchsorted(ordered, knots), np.searchsorted(ordered, knots, "right")
+    return np.interp(values, knots, (below + upto) / (2 * len(ordered)))
+
+
+def _cosines(angles: Array, count: int) -> Array:
+    waves = np.empty((count + 1, len(angles)))
+    waves[0], waves[1] = 1, np.cos(angles)
+    for k in range(2, count + 1):
+        waves[k] = 2 * waves[1] * waves[k - 1] - waves[k - 2]
+    return waves[1:]

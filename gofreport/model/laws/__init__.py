@@ -1,0 +1,1 @@
+"""Probability distributions of a response: densities, tails and draws."""

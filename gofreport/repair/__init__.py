@@ -1,0 +1,1 @@
+"""Changes worth trying on a faulty model, and what they gain in a refit."""

@@ -1,0 +1,1 @@
+"""Generalised residual prediction tests (Janková, Shah, Bühlmann and Samworth, 2019)."""

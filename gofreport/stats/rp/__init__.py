@@ -1,0 +1,1 @@
+"""Residual prediction tests for linear models (Shah and Bühlmann, 2018)."""

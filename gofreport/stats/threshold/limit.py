@@ -1,0 +1,67 @@
+"""A score's null distribution on tall data, from a p by p covariance.
+
+Many rows do not make a sum normal when a few terms carry it, as with rare events on rare
+categories. So the large terms are drawn one by one, and only the rest is taken as normal.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from gofreport.inference.montecarlo import gaussian_draws
+from gofreport.runtime.arrays import Array
+from gofreport.runtime.parallel import blocks
+from gofreport.solvers.linalg import BLOCK_ELEMENTS
+from gofreport.stats.threshold.score import NullFit, norms
+
+# A term is large above this share of the standard deviation of the whole sum.
+_LARGE_SHARE = 0.1
+
+
+def weighted_gram(fit: NullFit, variances: Array) -> Array:
+    """The covariance of the score, for independent errors with these variances."""
+    roots = np.sqrt(variances)
+    parts = (fit.directions(rows) * roots[rows, None] for rows in fit.blocks)
+    return sum((part.T @ part for part in parts), start=np.zeros(1))
+
+
+def resampling_limit(fit: NullFit, rng: np.random.Generator, n_draws: int) -> Array:
+    """The norms of scores in which every row takes a residual drawn from all of them."""
+    n_rows, n_columns = fit.tested.shape
+    gram, reach = np.zeros((n_columns, n_columns)), np.empty(n_rows)
+    for rows in fit.blocks:
+        part = fit.directions(rows)
+        gram += part.T @ part
+        reach[rows] = max(part.max(), -part.min())
+    dispersion, pool = fit.dispersion, fit.residual - fit.residual.mean()
+    large = _LARGE_SHARE * np.sqrt(dispersion * np.diag(gram).max())
+    if reach.max() * np.abs(pool).max() <= large:
+        return norms(gaussian_draws(dispersion * gram, rng, n_draws))
+
+    reach = np.concatenate([np.abs(fit.directions(rows)).max(axis=1) for rows in fit.blocks])
+    pool = pool[np.argsort(-np.abs(pool), kind="stable")]
+    # Row i makes a large term with each of the first `partners[i]` residuals.
+    partners = np.searchsorted(-np.abs(pool), -large / np.maximum(reach, 1e-100 * large))
+    means, squares = (np.append(0, np.cumsum(pool**k))[partners] / n_rows for k in (1, 2))
+    rest = max(dispersion, pool @ pool / n_rows) - squares
+    scores = gaussian_draws(weighted_gram(fit, np.maximum(rest, 0)), rng, n_draws)
+    scores -= fit.score(fit.project(means))
+    scores += _large_terms(fit, pool, partners, rng, n_draws)
+    return norms(scores)
+
+
+def _large_terms(
+    fit: NullFit, pool: Array, partners: Array, rng: np.random.Generator, n_draws: int
+) -> Array:
+    """Each draw sums a Poisson number of pairs of a row and one of its partners."""
+    ends = np.cumsum(partners)
+    rate = ends[-1] / len(pool)
+    sums = []
+    for batch in blocks(n_draws, int(BLOCK_ELEMENTS / (1 + rate))):
+        starts = np.append(0, np.cumsum(rng.poisson(rate, batch.stop - batch.start)))
+        pairs = rng.integers(max(ends[-1], 1), size=starts[-1])
+        rows = np.searchsorted(ends, pairs, side="right")
+        values, shape = pool[ends[rows] - 1 - pairs], (len(starts) - 1, len(pool))
+        plain = sparse.csr_array((values, rows, starts), shape)
+        weighted = sparse.csr_array((values * fit.root_weight[rows], rows, starts), shape)
+        sums.append(weighted @ fit.tested - (plain @ fit.basis) @ fit.overlap)
+    return np.vstack(sums)
