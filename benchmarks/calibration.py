@@ -16,6 +16,7 @@ import numpy as np
 import gofreport
 from benchmarks.common import Rate, hardware_line, markdown_table
 from benchmarks.scenarios import Scenario, draw
+from gofreport.diagnosis.registry import CHECKS
 from gofreport.report.files import write_text
 from gofreport.runtime.seeds import Seeds
 
@@ -81,17 +82,7 @@ TWELVE_SIGNALS = [
     for design in ("correlated", "decay", "equicorrelated")
 ]
 QUICK = [S("gaussian", 30, 3), S("logit", 300, 6), S("poisson", 150, 6, "skewed")]
-MODEL_CHECKS = (
-    "mean",
-    "variance",
-    "dispersion",
-    "zeros",
-    "distribution",
-    "calibration",
-    "outliers",
-    "independence",
-    "candidates",
-)
+MODEL_CHECKS = tuple(key for key, check in CHECKS.items() if check.kind == "model")
 
 
 def one_run(scenario: Scenario, number: int, only: str = "") -> dict[str, float]:

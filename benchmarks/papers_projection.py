@@ -12,7 +12,7 @@ from gofreport.inference.montecarlo import monte_carlo_pvalue
 from gofreport.runtime.seeds import Seeds
 from gofreport.stats import BetaMin, NormBound, Sparsity, threshold_test
 from gofreport.stats.inputs import checked_inputs
-from gofreport.stats.projection.band import BandFit
+from gofreport.stats.projection.band import BandTest
 from gofreport.stats.projection.published import Pursuit
 
 N_ROWS = 200
@@ -72,7 +72,7 @@ def _projection_trial(
     nulls = [Sparsity(s) for s in SIZES] + [BetaMin(signal * c) for c in LEAST]
     nulls += [NormBound(signal * c) for c in NORMS]
     if METHODS[method] is None:
-        fit = BandFit.of(data, 1)
+        fit = BandTest.of(data, 1)
         return [fit.test(nulls[k])[1] for k in wanted], False
     pursuit = Pursuit.of(data, *METHODS[method], Seeds.from_state(rng), 499, 1)
     statistics, gates = zip(*(pursuit.statistic(nulls[k]) for k in wanted), strict=True)

@@ -15,10 +15,10 @@ from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks.common import markdown_table, toeplitz_design
 from benchmarks.speed_timing import Timing, seconds, speed_up, timed, timed_in_r
+from gofreport.model.canonical import standardise
 from gofreport.model.response import Response
 from gofreport.runtime.parallel import one_blas_thread
 from gofreport.solvers.lasso import lasso_path
-from gofreport.solvers.linalg import standardise
 from gofreport.solvers.sqrt_lasso import default_penalty, sqrt_lasso
 
 ACCURACY = 1e-6

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from gofreport import stats
     from gofreport._diagnose import diagnose
     from gofreport.checks.results import Finding, Status, Suggestion
-    from gofreport.model.record import Model
+    from gofreport.model.from_arrays import Model
     from gofreport.report.comparison import compare
     from gofreport.report.report import Report
 
@@ -20,7 +20,7 @@ _HOMES = {
     "diagnose": "_diagnose",
     "compare": "report.comparison",
     "Report": "report.report",
-    "Model": "model.record",
+    "Model": "model.from_arrays",
     "Finding": "checks.results",
     "Status": "checks.results",
     "Suggestion": "checks.results",

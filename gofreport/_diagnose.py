@@ -4,12 +4,14 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gofreport.adapters import adapt
-from gofreport.checks.context import Workspace
+from gofreport.checks.context import Context
 from gofreport.checks.options import EFFORTS, Options, read_candidates, read_groups
 from gofreport.diagnosis.examination import Examination
 from gofreport.diagnosis.explorer import Explorer, steady_arithmetic
 from gofreport.diagnosis.registry import choose_checks
+from gofreport.fits.dispatch import fit_of
 from gofreport.inference.learners import check_learner
+from gofreport.model.canonical import canonical_model
 from gofreport.report.report import Report
 from gofreport.runtime.arguments import one_of, positive_number, whole_number
 from gofreport.runtime.parallel import check_n_jobs
@@ -102,7 +104,6 @@ def diagnose(
         effort=one_of(effort, "effort", EFFORTS),
         n_jobs=check_n_jobs(n_jobs),
         groups=None if groups is None else read_groups(groups, record),
-        candidates=() if candidates is None else read_candidates(candidates, record),
         sparsity=None if sparsity is None else whole_number(sparsity, "sparsity"),
         beta_min=None if beta_min is None else positive_number(beta_min, "beta_min"),
         threshold=None
@@ -110,7 +111,9 @@ def diagnose(
         else positive_number(threshold, "threshold", allow_zero=True),
         learner=learner,
     )
+    left_out = () if candidates is None else read_candidates(candidates, record)
     with steady_arithmetic(), progress_bar(len(chosen) + 1, progress) as bar:
-        examination = Examination(Workspace(record, options), chosen, bar)
+        fit = fit_of(canonical_model(record, left_out), options.n_jobs)
+        examination = Examination(Context(fit, options), chosen, bar)
         bar.begin("trying fixes")
         return Report(examination.diagnosis(), Explorer(examination))

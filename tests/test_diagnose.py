@@ -96,8 +96,8 @@ def test_bounds_and_hypotheses_agree(result):
 def test_a_broken_check_is_reported_and_the_others_run(result, monkeypatch, failure):
     check = registry.CHECKS["variance"]
 
-    def run(workspace):
-        return dataclasses.replace(check.run(workspace), pvalue=failure())
+    def run(context):
+        return dataclasses.replace(check.run(context), pvalue=failure())
 
     monkeypatch.setitem(registry.CHECKS, "variance", dataclasses.replace(check, run=run))
     with pytest.warns(RuntimeWarning, match="'variance' check broke"):
@@ -111,7 +111,7 @@ def test_dropping_a_report_frees_its_copy_of_the_data_at_once(counts):
     gc.disable()
     try:
         report = diagnose(Model.from_arrays(*counts, "poisson"))
-        copy = weakref.ref(report._explorer._workspace.X)
+        copy = weakref.ref(report._explorer._context.model.X)
         del report
         assert copy() is None
     finally:

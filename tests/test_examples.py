@@ -1,12 +1,17 @@
 """The demo, the notebooks and the README's code all run, and show what their text says."""
 
+import doctest
+import pkgutil
 import re
 import runpy
+from importlib import import_module
 from pathlib import Path
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
+
+import gofreport
 
 ROOT = Path(__file__).parents[1]
 EXPECTED = {
@@ -45,3 +50,12 @@ def test_the_readme_code_runs():
     names = {}
     for block in blocks:
         exec(compile(block, "README.md", "exec"), names)
+
+
+def test_the_docstring_examples_hold():
+    results = [
+        doctest.testmod(import_module(module.name))
+        for module in pkgutil.walk_packages(gofreport.__path__, "gofreport.")
+    ]
+    assert sum(result.attempted for result in results) >= 6
+    assert sum(result.failed for result in results) == 0

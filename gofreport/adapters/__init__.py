@@ -1,4 +1,4 @@
-"""Read a fit from another library into a `Model`. Only this layer knows their internals."""
+"""Read a fit from another library into a `Regression`. Only this layer knows their internals."""
 
 from gofreport.adapters.dispatch import adapt
 

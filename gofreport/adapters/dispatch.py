@@ -3,11 +3,11 @@
 from typing import Any
 
 from gofreport.adapters.refusals import unsupported
-from gofreport.model.record import Model
+from gofreport.model.record import Regression
 
 
-def adapt(model: Any, X: Any = None, y: Any = None, sample_weight: Any = None) -> Model:
-    """Describe a statsmodels result or a fitted scikit-learn estimator as a `Model`.
+def adapt(model: Any, X: Any = None, y: Any = None, sample_weight: Any = None) -> Regression:
+    """Describe a statsmodels result or a fitted scikit-learn estimator as a `Regression`.
 
     The result may share memory with the user's arrays, and is read-only where it does.
     Raises TypeError for a kind of model that cannot be checked, and ValueError for one that is
@@ -23,7 +23,7 @@ def adapt(model: Any, X: Any = None, y: Any = None, sample_weight: Any = None) -
         from gofreport.adapters.sklearn.fit import read_estimator
 
         return read_estimator(model, X, y, sample_weight)
-    if isinstance(model, Model):
+    if isinstance(model, Regression):
         _require_no_data("A Model", X=X, y=y, sample_weight=sample_weight)
         return model
     if "statsmodels" in libraries:

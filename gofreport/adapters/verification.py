@@ -28,8 +28,8 @@ def verify_means(
     slack = _ROUNDING * (np.abs(X) @ np.abs(design.coef) + np.abs(rest))
     with np.errstate(all="ignore"):
         mu = link.mean(eta)
-        room = np.abs(link.mean(eta + slack) - mu) + np.abs(link.mean(eta - slack) - mu)
-        differs = np.abs(mu - predicted) > room + _ROUNDING * np.abs(mu) + 1e-10
+        allowed = np.abs(link.mean(eta + slack) - mu) + np.abs(link.mean(eta - slack) - mu)
+        differs = np.abs(mu - predicted) > allowed + _ROUNDING * np.abs(mu) + 1e-10
     # Diverged fits overflow at different points in different libraries.
     if (differs & (np.abs(mu) < 1e30)).any():
         raise refusal(

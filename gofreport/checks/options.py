@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from gofreport.model.canonical import CanonicalModel
 from gofreport.model.design import unique_names
-from gofreport.model.record import Model
+from gofreport.model.record import Regression
 from gofreport.model.terms import Variable, formula_code
 from gofreport.runtime.arguments import did_you_mean
 from gofreport.runtime.arrays import Array, as_matrix, column_names, require_finite
@@ -21,18 +22,24 @@ class Effort(NamedTuple):
     n_resamples: int
 
 
-EFFORTS = {"quick": Effort(1, 999), "standard": Effort(3, 1999), "thorough": Effort(10, 9999)}
+EffortName = Literal["quick", "standard", "thorough"]
+EFFORTS: dict[EffortName, Effort] = {
+    "quick": Effort(1, 999),
+    "standard": Effort(3, 1999),
+    "thorough": Effort(10, 9999),
+}
 _MOST_RESAMPLES = 49_999
+# Derived: a two-sided p-value is at least 2 / resamples, and a check may get a 20th of the level.
+_RESAMPLES_TIMES_ALPHA = 40
 
 
 @dataclass(frozen=True, eq=False)
 class Options:
     seeds: Seeds
     alpha: float = 0.05
-    effort: str = "standard"
+    effort: EffortName = "standard"
     n_jobs: int = 1
     groups: Mapping[str, Array] | None = None
-    candidates: tuple[Variable, ...] = ()
     sparsity: int | None = None
     beta_min: float | None = None
     threshold: float | None = None
@@ -45,10 +52,11 @@ class Options:
     @property
     def n_resamples(self) -> int:
         """Enough for the smallest attainable p-value to clear a check's share of `alpha`."""
-        return max(EFFORTS[self.effort].n_resamples, min(int(40 / self.alpha), _MOST_RESAMPLES))
+        needed = min(int(_RESAMPLES_TIMES_ALPHA / self.alpha), _MOST_RESAMPLES)
+        return max(EFFORTS[self.effort].n_resamples, needed)
 
 
-def read_groups(groups: Any, model: Model) -> dict[str, Array]:
+def read_groups(groups: Any, model: Regression | CanonicalModel) -> dict[str, Array]:
     """Each group's columns, from names, terms, variables or positions in the user's design."""
     if not isinstance(groups, Mapping) or not groups:
         raise ValueError(
@@ -78,7 +86,7 @@ def read_groups(groups: Any, model: Model) -> dict[str, Array]:
 
 
 def _member_columns(
-    member: Any, group: Any, by_name: dict[str, list[int]], model: Model
+    member: Any, group: Any, by_name: dict[str, list[int]], model: Regression | CanonicalModel
 ) -> list[int]:
     constant = model.origin.constant_position
     width = len(model.names) + (constant is not None)
@@ -103,7 +111,7 @@ def _member_columns(
     )
 
 
-def read_candidates(candidates: Any, model: Model) -> tuple[Variable, ...]:
+def read_candidates(candidates: Any, model: Regression) -> tuple[Variable, ...]:
     """Left-out variables, lined up with the model's rows. Text columns become factors."""
     frame = _candidate_frame(candidates)
     if not frame.shape[1]:
@@ -151,7 +159,7 @@ def _candidate_frame(candidates: Any) -> pd.DataFrame:
     return pd.DataFrame(values, columns=[f"candidate_{j}" for j in range(values.shape[1])])
 
 
-def _candidate_rows(frame: pd.DataFrame, model: Model, has_labels: bool) -> Array:
+def _candidate_rows(frame: pd.DataFrame, model: Regression, has_labels: bool) -> Array:
     rows, index = model.rows, frame.index
     used = np.unique(rows.positions, return_inverse=True)[1]
     by_position = {int(used.max()) + 1: used, rows.n_supplied: rows.positions}.get(len(frame))

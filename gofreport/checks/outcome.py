@@ -1,47 +1,64 @@
-"""What a check hands back, before the report's level is applied."""
+"""What a check is, and what it hands back before the report's level is applied."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from enum import Enum, auto
+from typing import Any, Literal
 
 from gofreport.checks.charts.spec import Chart
+from gofreport.checks.context import Context
+from gofreport.checks.needs import Need
 from gofreport.checks.results import Status, Suggestion
-
-if TYPE_CHECKING:
-    from gofreport.checks.context import Workspace
+from gofreport.fits.interface import Fit
 
 
-class NotApplicable(Exception):
-    """The check does not apply, or cannot be trusted here. The message says why."""
+class Reach(Enum):
+    """Which other faults this one could have set off. The table of causes lists them."""
+
+    NONE = auto()
+    USUAL = auto()
+    WIDE = auto()
+
+
+@dataclass(frozen=True)
+class Fault:
+    """What a detected fault is, and what to do about it."""
+
+    headline: str  # a clause of the verdict: "the counts are overdispersed"
+    brief: str
+    summary: str
+    advice: str
+    _: KW_ONLY
+    consequence: str = ""  # what it does to the user; left out when the fault is minor
+    effect_text: str = ""
+    size: tuple[float, float] | None = None  # effect and severity, where a refit measured them anew
+    details: Mapping[str, Any] = field(default_factory=dict)  # beside the outcome's
+    charts: tuple[Chart, ...] | None = None  # in place of the outcome's
+    suggestions: tuple[Suggestion, ...] = ()
+    reach: Reach = Reach.USUAL
+    repaired: Fit | None = None  # if given, it explains only the faults that this fit is free of
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A model check words this as if nothing was found, and gives the other wording in `fault`."""
+    """What a check measured. A test of fit words it for a pass; `fault` words it otherwise."""
 
     brief: str
     summary: str
     status: Status | None = None  # None: the adjusted p-value and `severity` decide
     _: KW_ONLY
-    consequence: str = ""  # what the fault does to the user; left out when it is minor
     advice: str = ""
     statistic: float | None = None
     pvalue: float | None = None
     pvalue_is_bound: bool = False
     effect: float | None = None
     effect_text: str = ""
-    severity: float = 0.0  # the effect over the line between minor and fail
+    severity: float = 0.0  # the effect, over the largest one that counts as minor
     method: str = ""
     details: Mapping[str, Any] = field(default_factory=dict)
     charts: tuple[Chart, ...] = ()
-    # The same outcome as a detected fault. It may refit, so it runs only when needed.
-    fault: "Callable[[], Outcome] | None" = None
+    fault: Callable[[], Fault] | None = None  # it may refit, so it runs only when needed
     allowed: str = ""  # why the user's standard errors already cover this fault
-    headline: str = ""  # the fault as a clause of the verdict
-    suggestions: tuple[Suggestion, ...] = ()
-    # The checks that this fault can set off. With `repaired`, only those that the repair quiets.
-    explains: tuple[str, ...] = ()
-    repaired: "Workspace | None" = None
 
 
 @dataclass(frozen=True)
@@ -50,4 +67,5 @@ class Check:
     label: str
     title: str
     kind: Literal["model", "caution", "info"]
-    run: "Callable[[Workspace], Outcome]"
+    run: Callable[[Context], Outcome]
+    needs: tuple[Need, ...] = ()  # the first that is not met gives the reason for skipping

@@ -1,227 +1,156 @@
 """Run the checks, apply the report's level, and assemble the diagnosis."""
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
 
 import numpy as np
 
 from gofreport._version import __version__
-from gofreport.checks.context import Workspace
-from gofreport.checks.outcome import Check, NotApplicable, Outcome
-from gofreport.checks.results import Diagnosis, Finding, Status
-from gofreport.diagnosis.causes import find_causes
-from gofreport.diagnosis.registry import CHECKS
+from gofreport.checks.context import Context
+from gofreport.checks.outcome import Check, Fault, Outcome
+from gofreport.checks.results import Diagnosis, Status
+from gofreport.diagnosis.causes import CAUSES, find_causes
+from gofreport.diagnosis.findings import Judged, attempt, measure
+from gofreport.diagnosis.registry import CHECKS, PRIMARY
 from gofreport.diagnosis.verdict import model_line, notes, verdict
 from gofreport.inference.multiplicity import holm
 from gofreport.runtime.progress import Progress
-from gofreport.runtime.words import sentences
 
 _PROBLEMS = (Status.FAIL, Status.ERROR, Status.MINOR)  # worst first
-# A failure of one of these makes ordinary standard errors unreliable.
-_UNDERMINING = ("mean", "variance", "dispersion", "independence")
+# These decide only which fault leads. A repair cures another fault if that one's p-value rises
+# past about its share of the default level, or if less than this share of its effect is left.
+CURED_PVALUE, CURED_SHARE = 0.02, 0.4
 
 
 class Examination:
-    """The measurements of one model. They do not depend on the level, so it can be changed."""
+    """The measurements of one model. Those of its fit do not depend on the level."""
 
-    def __init__(self, workspace: Workspace, checks: Sequence[Check], progress: Progress) -> None:
-        self.workspace = workspace
+    def __init__(self, context: Context, checks: Sequence[Check], progress: Progress) -> None:
+        self.context = context
         self._outcomes: dict[str, Outcome] = {}
         for check in checks:
             progress.begin(check.label.lower())
-            self._outcomes[check.key] = _run(check.key, workspace)
-        self._faults: dict[str, Outcome] = {}
-        self._recheck = cache(_run)
+            self._outcomes[check.key] = measure(check, context)
+        self._faults: dict[str, Fault | Outcome] = {}
+        self._repaired: dict[str, Context] = {}
+        self._cured: dict[tuple[str, str], bool] = {}
 
-    def answer_again(self) -> None:
-        """Redo the answers about coefficients, after a change to `workspace.options`."""
-        for key in self._outcomes:
+    def diagnosis(self, asked: Context | None = None) -> Diagnosis:
+        """`asked` has another level or hypotheses, for which the answers are worked out again."""
+        context, outcomes = asked or self.context, dict(self._outcomes)
+        for key in outcomes if asked else ():
             if CHECKS[key].kind == "info":
-                self._outcomes[key] = _run(key, self.workspace)
-
-    def diagnosis(self) -> Diagnosis:
-        options, adjusted = self.workspace.options, self._adjusted_pvalues()
-        outcomes = {key: self._judged(key, adjusted.get(key)) for key in self._outcomes}
-        faults = {
-            key: outcomes[key]
-            for key in adjusted
-            if outcomes[key].status in (Status.FAIL, Status.MINOR)
+                outcomes[key] = measure(CHECKS[key], context)
+        alpha, adjusted = context.options.alpha, _adjusted_pvalues(outcomes)
+        judged = {
+            key: self._judge(key, outcomes[key], adjusted.get(key), alpha) for key in outcomes
         }
-        causes = find_causes(faults, self._recheck)
+        causes = self._find_causes({key: judged[key] for key in adjusted})
         for key, root in causes.items():
-            outcomes[key] = _as_consequence(outcomes[key], outcomes[root])
-            # A small fault that sets off a large one matters.
-            if outcomes[key].status == Status.FAIL:
-                severity = max(outcomes[root].severity, outcomes[key].severity)
-                outcomes[root] = replace(outcomes[root], status=Status.FAIL, severity=severity)
-        order = _reading_order(outcomes, causes)
-        doubt = _doubt_about_coefficients(outcomes, order, causes)
-        findings = tuple(
-            as_finding(CHECKS[key], outcomes[key], adjusted.get(key), causes.get(key), doubt)
-            for key in order
-        )
-        counted = [key for key in order if _counts(key, outcomes[key])]
-        statuses = {outcomes[key].status for key in counted}
+            if judged[key].status == Status.FAIL:  # a small fault that sets off a large one matters
+                severity = max(judged[root].outcome.severity, judged[key].outcome.severity)
+                outcome = replace(judged[root].outcome, severity=severity)
+                judged[root] = replace(judged[root], status=Status.FAIL, outcome=outcome)
+        judged = {key: judged[key] for key in _reading_order(judged, causes)}
+        root_of = {key: judged[root] for key, root in causes.items()}
+        roots = [each for key, each in judged.items() if key not in causes]
+        statuses = {each.status for each in judged.values() if each.counts}
         status = next((s for s in (*_PROBLEMS, Status.PASS) if s in statuses), Status.SKIPPED)
         smallest = min(adjusted, key=adjusted.__getitem__, default=None)
-        roots = [key for key in order if key not in causes and outcomes[key].status in _PROBLEMS]
+        doubt = _doubt_about_coefficients(judged, root_of)
         return Diagnosis(
-            findings=findings,
-            suggestions=tuple(s for key in roots for s in outcomes[key].suggestions),
+            findings=tuple(
+                each.as_finding(root_of.get(key), doubt) for key, each in judged.items()
+            ),
+            suggestions=tuple(s for each in roots if each.fault for s in each.fault.suggestions),
             status=status,
             pvalue=None if smallest is None else adjusted[smallest],
             pvalue_is_bound=smallest is not None and outcomes[smallest].pvalue_is_bound,
-            verdict=verdict(status, {key: outcomes[key] for key in counted if key not in causes}),
-            model_line=model_line(self.workspace),
-            formula=self.workspace.model.origin.formula,
-            notes=notes(self.workspace, outcomes, adjusted),
-            alpha=options.alpha,
-            effort=options.effort,
-            seed=options.seeds.root,
+            verdict=verdict(status, [each for each in roots if each.counts]),
+            model_line=model_line(context.model),
+            formula=context.model.origin.formula,
+            notes=notes(context, outcomes, adjusted),
+            alpha=alpha,
+            effort=context.options.effort,
+            seed=context.options.seeds.root,
             version=__version__,
         )
 
-    def _adjusted_pvalues(self) -> dict[str, float]:
-        """Weighted Holm over the model checks that can fail, with half the weight on `mean`."""
-        pvalues = {
-            key: outcome.pvalue
-            for key, outcome in self._outcomes.items()
-            if CHECKS[key].kind == "model" and outcome.pvalue is not None and not outcome.allowed
-        }
-        weights = [max(len(pvalues) - 1, 1) if key == "mean" else 1 for key in pvalues]
-        adjusted = holm(np.array(list(pvalues.values())), np.array(weights, dtype=float))
-        return dict(zip(pvalues, adjusted.tolist(), strict=True))
-
-    def _judged(self, key: str, adjusted: float | None) -> Outcome:
-        outcome, alpha = self._outcomes[key], self.workspace.options.alpha
-        if outcome.status is not None or outcome.pvalue is None:
-            return outcome
-        if (outcome.pvalue if adjusted is None else adjusted) > alpha:
-            return _as_pass(outcome, alpha)
-        fault = self._fault(key)
-        if fault.status is not None:
-            return fault
-        if outcome.allowed:
-            summary = sentences(fault.summary, outcome.allowed)
-            return replace(fault, status=Status.INFO, summary=summary, advice="", suggestions=())
-        return replace(fault, status=Status.FAIL if fault.severity >= 1 else Status.MINOR)
-
-    def _fault(self, key: str) -> Outcome:
-        outcome = self._outcomes[key]
+    def _judge(self, key: str, outcome: Outcome, adjusted: float | None, alpha: float) -> Judged:
+        check, status, pvalue = CHECKS[key], outcome.status, outcome.pvalue
+        if status is None:
+            assert pvalue is not None
+            if (pvalue if adjusted is None else adjusted) > alpha:
+                outcome = outcome if pvalue > alpha else _as_weak_evidence(outcome)
+                return Judged(check, outcome, Status.PASS, adjusted)
+        elif outcome.fault is None:
+            return Judged(check, outcome, status, adjusted)
         if key not in self._faults:
-            self._faults[key] = attempt(CHECKS[key], outcome.fault) if outcome.fault else outcome
-        return self._faults[key]
+            assert outcome.fault is not None
+            self._faults[key] = attempt(check, outcome.fault)
+        fault = self._faults[key]
+        if isinstance(fault, Outcome):  # describing the fault broke, or proved impossible
+            return Judged(check, fault, fault.status or Status.ERROR, adjusted)
+        return Judged.at_fault(check, outcome, fault, adjusted)
+
+    def _find_causes(self, tests: Mapping[str, Judged]) -> dict[str, str]:
+        faults = {key: each.fault for key, each in tests.items() if each.fault}
+
+        def is_cured(key: str, root: str) -> bool:
+            if (key, root) not in self._cured:
+                fit = faults[root].repaired
+                assert fit is not None
+                repaired = self._repaired.setdefault(root, self.context.of_repair(fit))
+                self._cured[key, root] = _is_cured(tests[key], repaired)
+            return self._cured[key, root]
+
+        return find_causes(faults, is_cured)
 
 
-def _run(key: str, workspace: Workspace) -> Outcome:
-    return attempt(CHECKS[key], partial(CHECKS[key].run, workspace))
+def _is_cured(before: Judged, repaired: Context) -> bool:
+    after = measure(before.check, repaired)
+    if after.pvalue is None:
+        return after.status == Status.SKIPPED and repaired.fit.estimation().is_exact
+    return after.pvalue > CURED_PVALUE or 0 < after.severity < CURED_SHARE * before.outcome.severity
 
 
-def attempt(check: Check, step: Callable[[], Outcome]) -> Outcome:
-    """One broken check must not cost the user the others."""
-    try:
-        outcome = step()
-        if outcome.pvalue is not None and not 0 <= outcome.pvalue <= 1:
-            raise ArithmeticError(f"its p-value came out as {outcome.pvalue}")
-    except NotApplicable as reason:
-        return Outcome("Skipped", str(reason), Status.SKIPPED)
-    except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        warnings.warn(f"The {check.key!r} check broke ({cause})", RuntimeWarning, stacklevel=6)
-        return Outcome(
-            "The check broke", f"This check broke, so its question is open. {cause}", Status.ERROR
-        )
-    return outcome
+def _adjusted_pvalues(outcomes: Mapping[str, Outcome]) -> dict[str, float]:
+    """Weighted Holm over the tests of fit that can fail."""
+    pvalues = {
+        key: outcome.pvalue
+        for key, outcome in outcomes.items()
+        if CHECKS[key].kind == "model" and outcome.pvalue is not None and not outcome.allowed
+    }
+    weights = [max(len(pvalues) - 1, 1) if key == PRIMARY else 1 for key in pvalues]
+    adjusted = holm(np.array(list(pvalues.values())), np.array(weights, dtype=float))
+    return dict(zip(pvalues, adjusted.tolist(), strict=True))
 
 
-def as_finding(
-    check: Check,
-    outcome: Outcome,
-    adjusted: float | None = None,
-    cause: str | None = None,
-    doubt: str = "",
-) -> Finding:
-    assert outcome.status is not None
-    summary, advice = outcome.summary, outcome.advice
-    if check.kind == "info" and outcome.status == Status.INFO:
-        advice = doubt
-    elif outcome.status == Status.FAIL:
-        summary = sentences(summary, outcome.consequence)
-    elif check.kind == "model" and outcome.status == Status.MINOR:
-        summary = sentences(summary, "The effect is too small to matter for most purposes.")
-        if cause is None:
-            advice = f"If you need the extra accuracy, {advice[:1].lower()}{advice[1:]}"
-    return Finding(
-        key=check.key,
-        title=check.title,
-        label=check.label,
-        kind=check.kind,
-        status=outcome.status,
-        brief=outcome.brief,
-        summary=summary,
-        advice=advice,
-        statistic=outcome.statistic,
-        pvalue=outcome.pvalue,
-        adjusted_pvalue=adjusted,
-        pvalue_is_bound=bool(outcome.pvalue_is_bound),
-        effect=outcome.effect,
-        effect_text=outcome.effect_text,
-        method=outcome.method,
-        details=outcome.details,
-        charts=outcome.charts,
-        cause=cause,
-    )
-
-
-def _as_pass(outcome: Outcome, alpha: float) -> Outcome:
-    if outcome.pvalue is None or outcome.pvalue > alpha:
-        return replace(outcome, status=Status.PASS)
+def _as_weak_evidence(outcome: Outcome) -> Outcome:
     summary = (
         "On its own this test would hint at a problem, but the evidence is too weak once the other "
         "checks in the report are allowed for. Have a look at the plot."
     )
-    return replace(outcome, status=Status.PASS, brief="Weak evidence only", summary=summary)
+    return replace(outcome, brief="Weak evidence only", summary=summary)
 
 
-def _as_consequence(outcome: Outcome, root: Outcome) -> Outcome:
-    advice = f"This probably follows from another fault: {root.headline}. Fix that first."
-    return replace(outcome, advice=advice)
-
-
-def _counts(key: str, outcome: Outcome) -> bool:
-    """Whether an outcome bears on the report's status: cautions and answers do not."""
-    return CHECKS[key].kind == "model" or outcome.status in (Status.FAIL, Status.ERROR)
-
-
-def _reading_order(outcomes: dict[str, Outcome], causes: dict[str, str]) -> list[str]:
+def _reading_order(judged: Mapping[str, Judged], causes: Mapping[str, str]) -> list[str]:
     """Problems first, the gravest root cause on top and each followed by its consequences."""
 
     def rank(key: str) -> tuple[float, ...]:
-        root = causes.get(key, key)
-        outcome = outcomes[root]
-        if outcome.status not in _PROBLEMS:
+        name = causes.get(key, key)
+        root = judged[name]
+        if root.status not in _PROBLEMS:
             return (len(_PROBLEMS),)
-        # Nothing else can be judged until the fit itself works.
-        severity = np.inf if root == "estimation" else outcome.severity
-        place = list(outcomes).index(root)
-        return (
-            _PROBLEMS.index(outcome.status),
-            not _counts(root, outcome),
-            -severity,
-            place,
-            key != root,
-        )
+        gravity = (_PROBLEMS.index(root.status), not root.counts, -root.outcome.severity)
+        return (*gravity, list(judged).index(name), key != name)
 
-    return sorted(outcomes, key=rank)
+    return sorted(judged, key=rank)
 
 
-def _doubt_about_coefficients(
-    outcomes: dict[str, Outcome], order: list[str], causes: dict[str, str]
-) -> str:
-    for key in order:
-        if key in _UNDERMINING and outcomes[key].status == Status.FAIL:
-            headline = outcomes[causes.get(key, key)].headline
+def _doubt_about_coefficients(judged: Mapping[str, Judged], root_of: Mapping[str, Judged]) -> str:
+    for key, each in judged.items():
+        if each.status == Status.FAIL and key in CAUSES and CAUSES[key].spoils_errors:
+            headline = root_of.get(key, each).headline
             return f"This assumes that the model is right, but {headline}. Fix that first."
     return ""

@@ -1,46 +1,39 @@
 """Every check, in the order that a report lists them when none has a problem."""
 
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from gofreport.checks.cautions import collinearity, estimation
-from gofreport.checks.coefficients import beta_min, groups, predictors, sparsity, threshold
-from gofreport.checks.fit import (
-    calibration,
-    candidates,
-    dispersion,
-    distribution,
-    independence,
-    mean,
-    outliers,
-    variance,
-    zeros,
-)
 from gofreport.checks.outcome import Check
 from gofreport.runtime.arguments import one_of
 
-CHECKS = {
+# Modules below `gofreport.checks`, each with a `CHECK`.
+_MODULES = (
+    "cautions.estimation",
+    "fit.mean",
+    "fit.candidates",
+    "fit.variance",
+    "fit.dispersion",
+    "fit.zeros",
+    "fit.distribution",
+    "fit.calibration",
+    "fit.outliers",
+    "fit.independence",
+    "cautions.collinearity",
+    "coefficients.groups",
+    "coefficients.predictors",
+    "coefficients.sparsity",
+    "coefficients.beta_min",
+    "coefficients.threshold",
+)
+CHECKS: dict[str, Check] = {
     check.key: check
-    for check in (
-        estimation.CHECK,
-        mean.CHECK,
-        candidates.CHECK,
-        variance.CHECK,
-        dispersion.CHECK,
-        zeros.CHECK,
-        distribution.CHECK,
-        calibration.CHECK,
-        outliers.CHECK,
-        independence.CHECK,
-        collinearity.CHECK,
-        groups.CHECK,
-        predictors.CHECK,
-        sparsity.CHECK,
-        beta_min.CHECK,
-        threshold.CHECK,
-    )
+    for check in (import_module(f"gofreport.checks.{name}").CHECK for name in _MODULES)
 }
+# It gets half of the level: a wrong mean is the commonest fault, and the only one that biases
+# the coefficients.
+PRIMARY = "mean"
 
 
 def choose_checks(keys: Any) -> list[Check]:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from gofreport.model.response import Response
 from gofreport.runtime.arrays import Array
 
 
@@ -37,12 +36,10 @@ class RiskGroups:
         return float(np.sqrt(max(excess, 0.0)))
 
 
-def risk_groups(response: Response, mu: Array, count: int = 10) -> RiskGroups:
+def risk_groups(y: Array, trials: Array, mu: Array, count: int = 10) -> RiskGroups:
     codes = quantile_groups(mu, count)
-    sizes = np.bincount(codes, response.weights)
-    predicted, observed = (
-        np.bincount(codes, response.weights * v) / sizes for v in (mu, response.y)
-    )
+    sizes = np.bincount(codes, trials)
+    predicted, observed = (np.bincount(codes, trials * v) / sizes for v in (mu, y))
     return RiskGroups(codes, sizes, predicted, observed)
 
 

@@ -1,11 +1,34 @@
 """P-values from simulated statistics. Large values are evidence against the null."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
 from gofreport.runtime.arrays import Array
 
 # Statistics that are equal in exact arithmetic differ by about this much after rounding.
 TIE_TOLERANCE = 1e-9
+# Sampling may stop after this many draws as extreme as the data (Besag and Clifford, 1991). The
+# p-value is then valid for any choice, and has a relative error of 1 / sqrt(20), or 22%.
+ENOUGH_EXCEEDANCES = 20
+
+
+@dataclass(frozen=True)
+class SimulatedTest:
+    statistic: float
+    pvalue: float
+    at_floor: bool  # no draw was as extreme as the data
+    null_distribution: Array
+
+
+def reaches(null: Array, observed: Array | float, unit: float = 0.0) -> Array:
+    """Which draws are at least as large as `observed`. A tie counts, and so does a NaN.
+
+    Rounding is judged against the statistic's size, or against its natural `unit` if larger.
+    """
+    size = np.maximum(np.abs(np.where(np.isfinite(observed), observed, 0)), unit)
+    return ~(null < observed - TIE_TOLERANCE * size)
 
 
 def monte_carlo_pvalue(observed: float, null: Array) -> float:
@@ -15,10 +38,35 @@ def monte_carlo_pvalue(observed: float, null: Array) -> float:
 
 def monte_carlo_pvalues(observed: Array, null: Array) -> Array:
     """The same for each entry of `observed`; `null` has the draws along its first axis."""
-    slack = TIE_TOLERANCE * np.abs(np.where(np.isfinite(observed), observed, 0))
-    # Written so that a NaN on either side counts against rejecting.
-    count = len(null) - np.sum(null < observed - slack, axis=0)
-    return (count + 1) / (len(null) + 1)
+    return _pvalue(reaches(null, observed))
+
+
+def sequential_test(
+    observed: float, draw: Callable[[range], list[Array]], max_blocks: int, two_sided: bool
+) -> SimulatedTest:
+    """Test a standardised statistic, with only as many blocks of null draws as it takes."""
+    null, done = np.zeros(0), 0
+    signs = (1, -1) if two_sided else (1,)
+    while done < max_blocks:
+        wanted = range(done, min(max(2, 2 * done), max_blocks))
+        null, done = np.concatenate([null, *draw(wanted)]), wanted.stop
+        tails = [reaches(sign * null, sign * observed, unit=1.0) for sign in signs]
+        rarer = min(int(tail.sum()) for tail in tails)
+        if rarer >= ENOUGH_EXCEEDANCES:
+            break
+    pvalue = len(tails) * min(map(_stopped_pvalue, tails))
+    return SimulatedTest(observed, min(pvalue, 1.0), rarer == 0, null)
+
+
+def _pvalue(reached: Array) -> Array:
+    return (np.sum(reached, axis=0) + 1) / (len(reached) + 1)
+
+
+def _stopped_pvalue(reached: Array) -> float:
+    places = np.flatnonzero(reached)
+    if len(places) < ENOUGH_EXCEEDANCES:
+        return float(_pvalue(reached))
+    return ENOUGH_EXCEEDANCES / float(places[ENOUGH_EXCEEDANCES - 1] + 1)
 
 
 def critical_value(null: Array, alpha: float) -> float:

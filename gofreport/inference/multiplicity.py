@@ -1,8 +1,11 @@
-"""Family-wise corrections."""
+"""Corrections for having run many tests."""
 
 import numpy as np
 
 from gofreport.runtime.arrays import Array
+
+# Rows beyond these limits are never named. Leaving them out can only raise the p-value.
+_FAR_TAIL, _MAX_OUTLIERS_ONE_IN = 0.01, 5
 
 
 def sidak(pvalue: Array | float, count: Array | float) -> Array:
@@ -18,3 +21,18 @@ def holm(pvalues: Array, weights: Array | None = None) -> Array:
     adjusted = np.empty(len(pvalues))
     adjusted[order] = np.maximum.accumulate((pvalues / weights)[order] * remaining)
     return np.minimum(adjusted, 1.0)
+
+
+def simes_rows(pvalues: Array, rate: float) -> tuple[float, Array]:
+    """Simes's p-value for "no row is an outlier", and the rows to name, most extreme first.
+
+    Rows are named by Benjamini and Hochberg's rule at `rate`, or at the p-value if that is
+    larger. Only the far tail counts: a wider misfit is for the other checks.
+    """
+    candidates = np.flatnonzero(pvalues <= max(_FAR_TAIL, pvalues.min()))
+    order = candidates[np.argsort(pvalues[candidates], kind="stable")]
+    order = order[: len(pvalues) // _MAX_OUTLIERS_ONE_IN + 1]
+    adjusted = pvalues[order] * len(pvalues) / np.arange(1, len(order) + 1)
+    smallest = float(adjusted.min())
+    last = np.flatnonzero(adjusted <= max(rate, smallest))[-1]
+    return min(smallest, 1.0), order[: last + 1] if smallest < 1 else order[:0]

@@ -1,13 +1,13 @@
 """Search a dictionary of named directions for signal in the residuals, with one p-value."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from gofreport.inference.multiplicity import sidak
-from gofreport.inference.scores import Residuals
+from gofreport.inference.scores import Scores
 from gofreport.model.terms import Variable
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.parallel import blocks, thread_map
@@ -62,26 +62,23 @@ class Search:
 def search(
     probes: Sequence[Probe],
     tier_weights: Mapping[str, float],
-    residuals: Residuals,
-    rows: Array,
+    scores: Scores,
     *,
     screening_rows: Array | None = None,
-    refine: Callable[[Array], Array] | None = None,
     n_jobs: int = 1,
 ) -> Search:
     """Rank every probe cheaply, test the best with care, and correct for having tried them all.
 
-    `rows` gives each residual's position in the variables. With `screening_rows`, ranking uses
-    only those residuals; leaving a probe out of the final can only raise the p-value. `refine`
-    turns features (one in each row) into directions, in place of the plain projection.
+    With `screening_rows`, ranking uses only those rows. Leaving a probe out of the careful test
+    can only raise the p-value.
     """
-    everywhere = _Features(rows)
+    everywhere = _Features(slice(None))
     if screening_rows is None:
-        rough, n_finalists = _rough_pvalues(probes, residuals, everywhere, n_jobs), 10
+        rough, n_finalists = _rough_pvalues(probes, scores, everywhere, n_jobs), 10
     else:
-        sample = residuals.take(screening_rows)
-        rough = _rough_pvalues(probes, sample, _Features(rows[screening_rows]), n_jobs)
-        n_finalists = int(np.clip(2e6 / len(rows), 4, 10))
+        sample = scores.take(screening_rows)
+        rough = _rough_pvalues(probes, sample, _Features(screening_rows), n_jobs)
+        n_finalists = int(np.clip(2e6 / len(scores.values), 4, 10))
     live = np.flatnonzero(~np.isnan(rough))
     tiers, members, counts = np.unique(
         np.array([probes[k].tier for k in live.tolist()]), return_inverse=True, return_counts=True
@@ -93,16 +90,15 @@ def search(
         return Search([], 0)
     chosen = [probes[k] for k in live[finalists]]
     refined: list[Array] = []
-    if refine is not None:
+    if scores.selection is not None:  # one square-root lasso then serves them all
         features = [everywhere.build(probe) for probe in chosen]
-        refined = np.split(refine(np.vstack(features)), np.cumsum([len(f) for f in features]))
+        ends = np.cumsum([len(block) for block in features])
+        refined = np.split(scores.final_directions(np.vstack(features)), ends)
 
     def examine(k: int) -> Hit:
         probe = chosen[k]
-        directions = refined[k] if refined else residuals.directions(everywhere.build(probe))
-        z, pvalue = (
-            residuals.test_block(directions) if probe.is_block else residuals.test(*directions)
-        )
+        directions = refined[k] if refined else scores.directions(everywhere.build(probe))
+        z, pvalue = scores.test_block(directions) if probe.is_block else scores.test(*directions)
         pvalue = 1.0 if np.isnan(pvalue) else pvalue
         return Hit(probe, z, pvalue, float(sidak(pvalue, multiplicity[finalists[k]])))
 
@@ -111,19 +107,19 @@ def search(
 
 
 def _rough_pvalues(
-    probes: Sequence[Probe], residuals: Residuals, features: "_Features", n_jobs: int
+    probes: Sequence[Probe], scores: Scores, features: "_Features", n_jobs: int
 ) -> Array:
     is_block = np.array([probe.is_block for probe in probes], dtype=bool)
     singles = np.flatnonzero(~is_block)
-    n_rows = len(residuals.values)
+    n_rows = len(scores.values)
     chunks = [singles[part] for part in blocks(len(singles), _CHUNK_ELEMENTS // n_rows)]
     chunks += list(np.flatnonzero(is_block)[:, None])
 
     def rank(chunk: Array) -> Array | float:
-        directions = residuals.directions(np.vstack([features.build(probes[k]) for k in chunk]))
+        directions = scores.directions(np.vstack([features.build(probes[k]) for k in chunk]))
         if is_block[chunk[0]]:
-            return residuals.test_block(directions)[1]
-        return residuals.rough_pvalues(directions)
+            return scores.test_block(directions)[1]
+        return scores.rough_pvalues(directions)
 
     rough = np.empty(len(probes))
     results = thread_map(rank, chunks, n_jobs if n_rows >= 5000 else 1)
@@ -135,7 +131,7 @@ def _rough_pvalues(
 class _Features:
     """Builds each probe's features on a set of rows. They are bounded, so no row dominates."""
 
-    def __init__(self, rows: Array) -> None:
+    def __init__(self, rows: Array | slice) -> None:
         self._rows = rows
         self._clipped: dict[Variable, Array] = {}
 
@@ -149,7 +145,7 @@ class _Features:
         if probe.shape in ("square", "cube"):
             values = self._main_effect(first)
             return values**2 if probe.shape == "square" else values * (values**2 - 2)
-        values = first.values[self._rows].astype(float, copy=False)
+        values = first.at(self._rows).astype(float)  # a copy: directions are written over it
         if probe.shape == "linear":
             return values[None]
         if probe.shape == "log":
@@ -163,11 +159,11 @@ class _Features:
         if variable.levels is not None:
             return self._indicators(variable, _MAX_LEVELS[2])
         if variable not in self._clipped:
-            self._clipped[variable] = winsorised(variable.values[self._rows])[None]
+            self._clipped[variable] = winsorised(variable.at(self._rows))[None]
         return self._clipped[variable]
 
     def _indicators(self, factor: Variable, most: int) -> Array:
-        codes = factor.values[self._rows]
+        codes = factor.at(self._rows)
         by_size = np.argsort(-np.bincount(codes, minlength=2), kind="stable")
         levels = by_size[:most] if len(factor.levels or ()) > 2 else by_size[1:2]
         return (codes == levels[:, None]).astype(float)

@@ -6,42 +6,51 @@ a yes-or-no response the mean fixes the whole distribution, and a saddlepoint gi
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
-from gofreport.fits.glm.refit import Baseline
+from gofreport.inference.directions import orthogonal_directions
+from gofreport.inference.sandwich import cluster_sums, residual_share, sandwich, studentised
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.parallel import blocks
 from gofreport.solvers.linalg import orthonormal_basis
 
 # A direction that rests on fewer rows than this describes those rows, not the model.
 MIN_EFFECTIVE_ROWS = 3.0
+# Tuned: fitted probabilities are too extreme, so scores vary more than they imply, by this
+# much times the number of coefficients for each row.
+OVERFIT_INFLATION = 0.7
 _SPANNED = 1e-9
-_LEAST_ROOM = 0.02
 _BLOCK_ROWS = 30_000
 
 
+class Selection(NamedTuple):
+    """The design that a fit chose its columns from."""
+
+    X: Array
+    columns: Array
+    intercept: bool
+
+
 @dataclass(frozen=True, eq=False)
-class Residuals:
-    """Residuals that are orthogonal to `basis`, and have mean zero if the model is right."""
+class Scores:
+    """Residuals that are orthogonal to `basis`, and have mean zero if the model is right.
+
+    A fit that whitens clusters, or stacks several predictors, overrides `directions` and `take`.
+    """
 
     values: Array
     root_weight: Array  # turns a feature into a direction
     basis: Array
     leverage: Array
-    chances: Array | None = None  # fitted probabilities, when each row is one trial
+    probabilities: Array | None = None  # fitted, when each row is one trial
     clusters: Array | None = None
+    selection: Selection | None = None
 
     @classmethod
-    def of(cls, baseline: Baseline, clusters: Array | None = None) -> "Residuals":
-        values, basis = baseline.unbiased_residual(), baseline.basis
-        chances = baseline.mu if baseline.response.is_binary else None
-        values = values - basis @ (values @ basis)
-        return cls(values, baseline.root_weight, basis, baseline.leverage, chances, clusters)
-
-    @classmethod
-    def centred(cls, values: Array, weights: Array) -> "Residuals":
+    def centred(cls, values: Array, weights: Array) -> "Scores":
         """For any quantity whose mean should be the same in every row; `weights` damp rows."""
         unit = weights / np.linalg.norm(weights)
         values = weights * values
@@ -51,17 +60,18 @@ class Residuals:
     def df(self) -> int:
         return self.basis.shape[0] - self.basis.shape[1]
 
-    def take(self, rows: Array) -> "Residuals":
+    def take(self, rows: Array) -> "Scores":
         """The residuals that a fit to these rows alone would leave, to first order."""
         basis, _ = orthonormal_basis(self.basis[rows], np.ones(len(rows)), False)
-        values = self.values[rows]
-        return Residuals(
+        values, selection = self.values[rows], self.selection
+        return Scores(
             values - basis @ (values @ basis),
             self.root_weight[rows],
             basis,
             np.einsum("ij,ij->i", basis, basis),
-            None if self.chances is None else self.chances[rows],
+            None if self.probabilities is None else self.probabilities[rows],
             None if self.clusters is None else self.clusters[rows],
+            None if selection is None else selection._replace(X=selection.X[rows]),
         )
 
     def directions(self, features: Array) -> Array:
@@ -77,6 +87,15 @@ class Residuals:
         after = np.einsum("ij,ij->i", directions, directions)
         directions /= np.sqrt(np.where(after > _SPANNED**2 * before, after, np.inf))[:, None]
         return directions
+
+    def final_directions(self, features: Array) -> Array:
+        """The same, and after selection also nearly orthogonal to the unselected columns."""
+        if self.selection is None:
+            return self.directions(features)
+        X, columns, intercept = self.selection
+        return orthogonal_directions(
+            features.T, X, self.root_weight, columns, intercept=intercept
+        ).T
 
     def rough_pvalues(self, directions: Array) -> Array:
         """Cheap p-values to rank directions by; NaN for those that cannot be tested."""
@@ -94,13 +113,13 @@ class Residuals:
         score = float(direction @ self.values)
         left = self.values - score * direction
         pvalue: Array | float
-        if self.chances is None:
+        if self.probabilities is None:
             scale = max(float(left @ left) / (self.df - 1), 1e-300)
             pvalue = t_pvalue(score / np.sqrt(scale), self.df - 1)
         else:
-            pvalue = _bernoulli_pvalue(score / np.sqrt(self._scale), direction, self.chances)
-        if self.chances is None or self.clusters is not None:
-            variance, df = self._sandwich(direction, left)
+            pvalue = _bernoulli_pvalue(score / np.sqrt(self._scale), direction, self.probabilities)
+        if self.probabilities is None or self.clusters is not None:
+            variance, df = self._robust_variance(direction, left)
             pvalue = np.maximum(pvalue, t_pvalue(score / np.sqrt(max(variance, 1e-300)), df))
         return float(np.copysign(z_score(pvalue), score)), float(pvalue)
 
@@ -117,51 +136,47 @@ class Residuals:
             return abs(z), pvalue
         scores = rotation @ (directions @ self.values)
         explained = float(scores @ scores)
-        if self.chances is None:
+        if self.probabilities is None:
             left = max(self._scale * self.df - explained, 1e-300) / (self.df - size)
             pvalue = special.fdtrc(size, self.df - size, explained / size / left)
         else:
             pvalue = special.chdtrc(size, explained / self._scale)
-        covariance = rotation @ self._robust_covariance(directions) @ rotation.T
+        inflated = studentised(self.values, self.leverage)
+        covariance = rotation @ sandwich(directions.T, inflated, self.clusters) @ rotation.T
         robust = scores @ np.linalg.lstsq(covariance, scores, rcond=1e-10)[0]
         pvalue = max(pvalue, special.chdtrc(size, robust))
         return float(z_score(pvalue)), float(pvalue)
 
     @property
     def _scale(self) -> float:
-        if self.chances is not None:
-            # Fitted probabilities are too sure of themselves by about this much.
-            return 1 + 0.7 * self.basis.shape[1] / len(self.values)
+        if self.probabilities is not None:
+            return 1 + OVERFIT_INFLATION * self.basis.shape[1] / len(self.values)
         return max(float(self.values @ self.values) / max(self.df, 1), 1e-300)
 
-    def _robust_covariance(self, directions: Array) -> Array:
-        inflated = self.values / np.sqrt(np.maximum(1 - self.leverage, _LEAST_ROOM))
-        if self.clusters is not None:
-            sums = cluster_sums(directions.T, self.clusters, inflated)
-            return sums.T @ sums
-        parts = (
-            directions[:, rows] * inflated[rows] for rows in blocks(len(inflated), _BLOCK_ROWS)
-        )
-        return np.sum([part @ part.T for part in parts], axis=0)
+    def _robust_variance(self, direction: Array, left: Array) -> tuple[float, float]:
+        """The HC2 variance of the score, and Satterthwaite's degrees of freedom.
 
-    def _sandwich(self, direction: Array, left: Array) -> tuple[float, float]:
-        """A leverage-corrected variance of the score, and Satterthwaite's degrees of freedom."""
-        shares, parts, leverage = direction**2, direction * left, self.leverage
+        `left` is the residual after fitting the direction too, so its leverage counts as well.
+        """
+        shares, leverage = direction**2, self.leverage
+        units: Array | slice = slice(None)
         if self.clusters is not None:
-            shares, parts = cluster_sums(np.c_[shares, parts], self.clusters).T
-            pulls = cluster_sums(self.basis, self.clusters, direction)
-            leverage = np.einsum("ij,ij->i", pulls, pulls) / np.maximum(shares, 1e-300)
-        room = np.maximum(1 - leverage - shares, _LEAST_ROOM)
-        variance = float(np.sum(parts**2 / (room * (1 - np.minimum(shares, 0.9)))))
+            units = np.unique(self.clusters, return_inverse=True)[1]
+            shares = np.bincount(units, shares)
+            overlap = cluster_sums(self.basis, units, direction)
+            leverage = np.einsum("ij,ij->i", overlap, overlap) / np.maximum(shares, 1e-300)
+        own = residual_share(shares)
+        if np.isinf(own).any():  # one cluster holds the whole direction, and cannot judge itself
+            return np.inf, 1.0
+        inflated = left / np.sqrt(residual_share(leverage + shares) * own)[units]
+        variance = sandwich(direction[:, None], inflated, self.clusters, diagonal=True)[0]
         df = min(1 / float(shares @ shares), len(shares) - 2, self.df - 1)
-        return variance, max(df, 1.0)
+        return float(variance), max(df, 1.0)
 
 
-def cluster_sums(values: Array, clusters: Array, weights: Array | None = None) -> Array:
-    """The rows of `values`, times `weights`, summed within each cluster that occurs."""
-    codes = np.unique(clusters, return_inverse=True)[1]
-    weights = np.ones(len(codes)) if weights is None else weights
-    return sparse.csr_array((weights, (codes, np.arange(len(codes))))) @ values
+def information_weights(skewness: Array) -> Array:
+    """Weights that mute rows so skewed, such as tiny counts, that one event would dominate."""
+    return 1 / np.sqrt(1 + skewness**2)
 
 
 def t_pvalue(t: Array | float, df: Array | float) -> Array:
@@ -178,14 +193,14 @@ def _is_spread(sum_of_fourth_powers: Array) -> Array:
     return (sum_of_fourth_powers > 0) & (sum_of_fourth_powers < 1 / MIN_EFFECTIVE_ROWS)
 
 
-def _bernoulli_pvalue(score: float, direction: Array, chances: Array) -> float:
+def _bernoulli_pvalue(score: float, direction: Array, probabilities: Array) -> float:
     """Twice the saddlepoint tail of a weighted sum of independent yes-or-no trials."""
-    weights = np.sign(score) * direction / np.sqrt(chances * (1 - chances))
+    weights = np.sign(score) * direction / np.sqrt(probabilities * (1 - probabilities))
     score = abs(score)
-    # The normal tail is as good in the centre, and when no row has any say on its own.
+    # The normal tail is as good in the centre, and when no single row can move the score much.
     if score < 1.5 or np.abs(weights).max() * score < 0.1:
         return float(2 * special.ndtr(-score))
-    log_odds, target = special.logit(chances), score + weights @ chances
+    log_odds, target = special.logit(probabilities), score + weights @ probabilities
     low, high, tilt = 0.0, np.inf, min(score, 1 / np.abs(weights).max())
     for _ in range(60):
         tilted = special.expit(log_odds + tilt * weights)
@@ -196,9 +211,11 @@ def _bernoulli_pvalue(score: float, direction: Array, chances: Array) -> float:
         tilt -= gap / max(curvature, 1e-12)
         if not low < tilt < min(high, 4 * low + 4):
             tilt = (low + min(high, 4 * low + 4)) / 2
-    cumulant = np.sum(np.logaddexp(0, log_odds + tilt * weights) + np.log1p(-chances))
-    if abs(gap) > 1e-3:  # at the edge of what the trials can give: the chance of that corner
-        cornered = np.where(weights > 0, chances, 1 - chances)[np.abs(tilt * weights) > 1]
+    cumulant = np.sum(np.logaddexp(0, log_odds + tilt * weights) + np.log1p(-probabilities))
+    if abs(gap) > 1e-3:  # at the edge of what the trials can give: the probability of that corner
+        cornered = np.where(weights > 0, probabilities, 1 - probabilities)[
+            np.abs(tilt * weights) > 1
+        ]
         return float(min(2 * np.prod(cornered), 1.0))
     root = np.sqrt(max(2 * (tilt * target - cumulant), 1e-12))
     corrected = root + max(np.log(tilt * np.sqrt(curvature) / root) / root, -root)

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gofreport.fits.glm.refit import Baseline
 from gofreport.inference.multiplicity import sidak
-from gofreport.inference.scores import cluster_sums, t_pvalue
+from gofreport.inference.sandwich import cluster_sums
+from gofreport.inference.scores import t_pvalue
 from gofreport.runtime.arrays import Array
 
 MAX_LAG = 12
-FIRST_LAG_SHARE = 0.7
+FIRST_LAG_SHARE = 0.7  # of the level. Any split is valid; most real dependence shows at lag 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,15 +21,14 @@ class SerialCorrelation:
     z: float
     pvalue: float
     durbin_watson: float
-    bandwidth: int
-    inflation: Array  # each coefficient's Newey-West standard error over the ordinary one
+    bandwidth: int  # for Newey-West errors: their rule of thumb, or `lag` if that is longer
 
 
-def serial_correlation(baseline: Baseline, times: Array) -> SerialCorrelation:
-    """`times` numbers the distinct times from 0. Rows that share one are pooled."""
+def serial_correlation(residuals: Array, basis: Array, times: Array) -> SerialCorrelation:
+    """`basis` spans the fit. `times` numbers the times from 0; rows that share one are pooled."""
     pooling = 1 / np.sqrt(np.bincount(times))[times]
-    series = cluster_sums(baseline.residual[:, None], times, pooling)[:, 0]
-    basis = cluster_sums(baseline.basis, times, pooling)
+    series = cluster_sums(residuals[:, None], times, pooling)[:, 0]
+    basis = cluster_sums(basis, times, pooling)
     count, total = len(series), float(series @ series)
     df = max(count - float(np.sum(basis**2)), 2.0)
     lags = np.arange(1, min(MAX_LAG, count // 5) + 1)
@@ -52,16 +51,4 @@ def serial_correlation(baseline: Baseline, times: Array) -> SerialCorrelation:
         float(pvalues[best]),
         float(np.sum(np.diff(series) ** 2) / total),
         bandwidth,
-        _newey_west_inflation(baseline, times, bandwidth),
     )
-
-
-def _newey_west_inflation(baseline: Baseline, times: Array, bandwidth: int) -> Array:
-    slopes = baseline.inverse[int(baseline.intercept) :]
-    scores = cluster_sums(baseline.basis, times, baseline.residual) @ slopes.T
-    variances = np.einsum("ij,ij->j", scores, scores)
-    for lag in range(1, bandwidth + 1):
-        taper = 1 - lag / (bandwidth + 1)
-        variances += 2 * taper * np.einsum("ij,ij->j", scores[lag:], scores[:-lag])
-    scale = baseline.pearson_scale if baseline.response.family.has_free_scale else 1.0
-    return np.sqrt(np.maximum(variances, 1e-300) / (scale * np.diag(baseline.unscaled_covariance)))

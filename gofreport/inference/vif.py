@@ -4,23 +4,53 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gofreport.fits.glm.refit import Baseline
+from gofreport.model.terms import Term
 from gofreport.runtime.arrays import Array
 from gofreport.solvers.linalg import independent_columns, triangular_factor
 
 
-def correlation_of_columns(baseline: Baseline) -> tuple[Array, Array]:
-    """The fitted columns that still vary once centred, and their weighted correlations."""
-    kept, design = baseline.columns, baseline.design
-    if not baseline.intercept:
-        varying = independent_columns(design, True)
-        kept, design = kept[varying], design[:, varying]
-    factor = triangular_factor(design, baseline.root_weight, True)[1:, 1:]
+def correlation_of_columns(X: Array, root_weight: Array, intercept: bool) -> tuple[Array, Array]:
+    """Which of these independent columns still vary once centred, and their correlations."""
+    kept = np.arange(X.shape[1]) if intercept else independent_columns(X, True)
+    factor = triangular_factor(X if intercept else X[:, kept], root_weight, True)[1:, 1:]
     factor = factor / np.linalg.norm(factor, axis=0)
     return kept, factor.T @ factor
 
 
-def generalised_vif(correlation: Array, precision: Array, columns: Array, ignored: Array) -> float:
+def inflation_by_variable(
+    terms: Sequence[Term], columns: Array, correlation: Array
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Inflation per degree of freedom for each set of variables, and the classical GVIF by term.
+
+    `correlation` is that of `columns`. A product is not held against its own main effects.
+    """
+    place = {int(column): k for k, column in enumerate(columns)}
+    by_term = {term: [place[j] for j in term.columns if j in place] for term in terms}
+    by_term = {term: own for term, own in by_term.items() if own}
+    merged: dict[tuple[str, ...], list[int]] = {}
+    for term, own in by_term.items():
+        merged.setdefault(tuple(sorted(term.variables)) or (term.name,), []).extend(own)
+    precision = np.linalg.inv(correlation)
+    has_products = any(len(variables) > 1 for variables in merged)
+    factors = {}
+    for variables, own in merged.items():
+        related = [
+            k
+            for others, theirs in (merged.items() if has_products else ())
+            if others != variables and set(others) & set(variables)
+            for k in theirs
+        ]
+        factor = generalised_vif(correlation, precision, own, related)
+        factors[":".join(variables)] = factor ** (1 / len(own))
+    classical = {
+        t.name: generalised_vif(correlation, precision, own, []) for t, own in by_term.items()
+    }
+    return factors, classical
+
+
+def generalised_vif(
+    correlation: Array, precision: Array, columns: list[int], ignored: list[int]
+) -> float:
     """Fox and Monette's GVIF of `columns` against all others except `ignored`."""
     own = precision[np.ix_(columns, columns)]
     if len(ignored):

@@ -1,14 +1,14 @@
-"""The one way to build a `Model`, shared by `Model.from_arrays` and the adapters."""
+"""The one way to build a `Regression`, shared by `Model.from_arrays` and the adapters."""
 
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
+from gofreport.model.covariance import Covariance
 from gofreport.model.design import Design, find_constant
 from gofreport.model.families import Family
 from gofreport.model.links import Link
-from gofreport.model.record import Errors, Model, Origin, Rows
+from gofreport.model.record import Origin, Regression, Rows
 from gofreport.model.response import Response
 from gofreport.model.terms import one_term_per_column
 from gofreport.model.weights import Weights, weight_note
@@ -28,12 +28,12 @@ def assemble(
     offset: Array | None,
     rows: Rows,
     response_name: str,
-    errors: Errors,
+    covariance: Covariance,
     origin: Origin,
-) -> Model:
+) -> Regression:
     """Drop unweighted rows, repeat frequent ones, and turn a constant column into the intercept.
 
-    `errors.covariance` covers every column of `design`. The result may share memory with it.
+    `covariance.matrix` covers every column of `design`. The result may share memory with it.
     """
     notes = list(origin.notes)
     total = weights.product(len(y))
@@ -49,8 +49,8 @@ def assemble(
             prior, kind = total, "sampling"
             if is_whole(weights.repeats):
                 notes.append("The frequency weights stand for too many rows to repeat them.")
-            if errors.kind in ("model", "quasi"):
-                errors = Errors("robust", "sampling weights")
+            if not covariance.is_sandwich:
+                covariance = Covariance("robust", "sampling weights")
     if kind != "none":
         notes.append(weight_note(kind))
     if weights.repeats is not None and kind not in ("frequency", "sampling"):
@@ -62,8 +62,7 @@ def assemble(
         prior = None if prior is None else prior[kept]
         offset = None if offset is None else offset[kept]
         rows = rows.take(kept)
-        if errors.clusters is not None:
-            errors = replace(errors, clusters=pd.factorize(errors.clusters[kept])[0])
+        covariance = covariance.take(kept)
     response = Response.checked(y, len(y), family, link, prior, offset)
 
     position = find_constant(design.X)
@@ -71,16 +70,16 @@ def assemble(
         if design.has_intercept and design.X[0, position] != 1:
             notes.append(f"{design.names[position]} is constant, so it joined the intercept.")
         design = design.absorb_constant(position)
-        if errors.covariance is not None:
-            covariance = np.delete(np.delete(errors.covariance, position, 0), position, 1)
-            errors = replace(errors, covariance=covariance)
+        if covariance.matrix is not None:
+            matrix = np.delete(np.delete(covariance.matrix, position, 0), position, 1)
+            covariance = replace(covariance, matrix=matrix)
 
     X = design.X.view()  # flags set on a view leave the user's own array as it is
     X.flags.writeable = False
     terms, variables = design.terms, design.variables
     if terms is None:
         terms, variables = one_term_per_column(X, design.names)
-    return Model(
+    return Regression(
         X=X,
         response=response,
         names=design.names,
@@ -91,7 +90,7 @@ def assemble(
         variables=variables,
         response_name=response_name,
         rows=rows,
-        errors=errors,
+        covariance=covariance,
         origin=replace(origin, weight_kind=kind, constant_position=position, notes=tuple(notes)),
         column_units=design.column_units,
     )

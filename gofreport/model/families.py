@@ -1,6 +1,7 @@
 """Families: how the variance depends on the mean, and the deviance that follows from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,19 @@ from gofreport.runtime.arrays import Array
 EDGE = 1e-13
 
 
+class Support(Enum):
+    """The kind of value that a response takes. Checks ask for this, not for a family's name."""
+
+    REAL = auto()
+    NONNEGATIVE = auto()
+    POSITIVE = auto()
+    COUNT = auto()  # or a rate: a count over its exposure
+    PROPORTION = auto()  # of one trial or more
+
+
 @dataclass(frozen=True)
 class Family:
-    """A family whose variance is a power of the mean: Gaussian, Poisson, Gamma, Tweedie..."""
+    """A family whose variance is a power of the mean: Gaussian, Gamma, Tweedie..."""
 
     name: str
     power: float = 0.0
@@ -30,15 +41,54 @@ class Family:
         return Link("identity" if self.name == "gaussian" else "log")
 
     @property
+    def usual_links(self) -> tuple[str, ...]:
+        """Those worth trying when the mean has the wrong shape."""
+        return _USUAL_LINKS.get(self.power, ("log", "sqrt", "identity"))
+
+    @property
+    def support(self) -> Support:
+        if self.power <= 0:
+            return Support.REAL
+        return Support.NONNEGATIVE if self.power < 2 else Support.POSITIVE
+
+    @property
     def has_free_scale(self) -> bool:
         """Whether the family itself has a dispersion to estimate."""
-        return self.name not in ("poisson", "binomial", "negative_binomial")
+        return self.support not in (Support.COUNT, Support.PROPORTION)
+
+    @property
+    def has_constant_variance(self) -> bool:
+        return self.has_free_scale and self.power == 0
+
+    @property
+    def shape(self) -> float:
+        """The parameter that sets the variance function."""
+        return self.power
+
+    @property
+    def has_fixed_shape(self) -> bool:
+        """Whether that parameter was set, where it could have been estimated."""
+        return False
+
+    @property
+    def has_default_shape(self) -> bool:
+        """Whether it was left at the library's default."""
+        return False
+
+    @property
+    def overdispersed(self) -> "Family | None":
+        """The family that adds an estimated extra spread to this one, if we can fit one."""
+        return None
 
     def variance(self, mu: Array) -> Array:
         return mu**self.power if self.power else np.ones_like(mu)
 
     def variance_slope(self, mu: Array) -> Array:
         return self.power * mu ** (self.power - 1) if self.power else np.zeros_like(mu)
+
+    def variance_curvature(self, mu: Array) -> Array | float:
+        power = self.power
+        return 0.0 if power in (0, 1) else power * (power - 1) * mu ** (power - 2)
 
     def allows_mean(self, mu: Array) -> Array:
         return np.isfinite(mu) & (mu >= 0) if self.power else np.isfinite(mu)
@@ -65,11 +115,33 @@ class Family:
         return "at least 0" if self.power > 0 and y.min() < 0 else None
 
 
+_USUAL_LINKS = {
+    0.0: ("identity", "log"),
+    2.0: ("log", "inverse", "identity"),
+    3.0: ("log", "inverse", "identity", "inverse_squared"),
+}
+
+
+@dataclass(frozen=True)
+class Poisson(Family):
+    name: str = "poisson"
+    power: float = 1.0
+
+    support = Support.COUNT
+
+    @property
+    def overdispersed(self) -> Family | None:
+        return NegativeBinomial(alpha_estimated=True)
+
+
 @dataclass(frozen=True)
 class Binomial(Family):
     """The response is a proportion, and the prior weight is its number of trials."""
 
     name: str = "binomial"
+
+    support = Support.PROPORTION
+    usual_links = ("logit", "probit", "cloglog", "loglog")
 
     def __str__(self) -> str:
         return "binomial"
@@ -83,6 +155,9 @@ class Binomial(Family):
 
     def variance_slope(self, mu: Array) -> Array:
         return 1 - 2 * mu
+
+    def variance_curvature(self, mu: Array) -> float:
+        return -2.0
 
     def allows_mean(self, mu: Array) -> Array:
         return (mu >= 0) & (mu <= 1)
@@ -109,15 +184,37 @@ class NegativeBinomial(Family):
     alpha: float = 1.0
     alpha_estimated: bool = False
 
+    support = Support.COUNT
+    usual_links = ("log", "sqrt", "identity")
+
     def __str__(self) -> str:
         form = "NB1, " if self.power == 1 else ""
         return f"negative binomial ({form}alpha {self.alpha:.3g})"
+
+    @property
+    def shape(self) -> float:
+        return self.alpha
+
+    @property
+    def has_fixed_shape(self) -> bool:
+        return not self.alpha_estimated
+
+    @property
+    def has_default_shape(self) -> bool:
+        return self.has_fixed_shape and self.alpha == 1
+
+    @property
+    def overdispersed(self) -> Family | None:
+        return None if self.alpha_estimated else replace(self, alpha_estimated=True)
 
     def variance(self, mu: Array) -> Array:
         return mu + self.alpha * mu**self.power
 
     def variance_slope(self, mu: Array) -> Array:
         return 1 + self.alpha * self.power * mu ** (self.power - 1)
+
+    def variance_curvature(self, mu: Array) -> float:
+        return self.alpha * self.power * (self.power - 1)
 
     def size(self, mu: Array) -> Array:
         """The shape of the gamma distribution that mixes the Poisson rates."""
@@ -134,7 +231,7 @@ class NegativeBinomial(Family):
 
 
 GAUSSIAN = Family("gaussian", 0.0)
-POISSON = Family("poisson", 1.0)
+POISSON = Poisson()
 GAMMA = Family("gamma", 2.0)
 INVERSE_GAUSSIAN = Family("inverse_gaussian", 3.0)
 BINOMIAL = Binomial()

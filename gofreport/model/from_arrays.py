@@ -1,4 +1,4 @@
-"""Build a `Model` from plain arrays."""
+"""The public `Model`: a regression described by plain arrays."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import optimize
 
 from gofreport.model.assembly import assemble
+from gofreport.model.covariance import Covariance
 from gofreport.model.design import Design, default_names, find_constant, unique_names
 from gofreport.model.families import Family, NegativeBinomial, as_family
 from gofreport.model.labels import (
@@ -19,71 +20,136 @@ from gofreport.model.labels import (
     success_note,
 )
 from gofreport.model.links import as_link
-from gofreport.model.record import Errors, Model, Origin, Penalty
+from gofreport.model.record import Origin, Penalty, Regression
 from gofreport.model.response import Response
 from gofreport.model.score import Score
 from gofreport.model.weights import Weights, as_weights, interpret_weights
 from gofreport.runtime.arrays import Array, as_matrix, as_vector, column_names
 
 
-def model_from_arrays(
-    X: Any,
-    y: Any,
-    family: Any,
-    *,
-    coef: Any,
-    link: Any,
-    offset: Any,
-    weights: Any,
-    names: Any,
-    fit_intercept: bool,
-    family_parameter: float | None,
-) -> Model:
-    """See `Model.from_arrays`."""
-    family = as_family(family, family_parameter)
-    link = family.default_link if link is None else as_link(link)
-    if not isinstance(fit_intercept, bool | np.bool_):
-        raise ValueError(f"`fit_intercept` must be True or False; got {fit_intercept!r}.")
-    for argument, values in (("y", y), ("offset", offset), ("weights", weights)):
-        if is_reordered(values, X):
-            raise reordered_error(argument)
-    matrix = as_matrix(X, "X").copy()
-    matrix.flags.writeable = False
-    n_rows, n_columns = matrix.shape
+class Model(Regression):
+    """A regression described in a form that `diagnose` accepts.
 
-    given = as_weights(weights, "weights", n_rows)
-    if family.name == "binomial" and y is not None:
-        values, trials, notes = _binomial_response(y, n_rows, given)
-    else:
-        values, trials, notes = as_vector(y, "y", n_rows), None, ()
+    Build one with `Model.from_arrays`. The fields are not part of the public API.
+    """
 
-    design = Design(matrix, _names(names, X, n_columns), has_intercept=bool(fit_intercept))
-    intercept_is_open = False
-    if coef is not None:
-        design = _with_coefficients(design, coef)
-        intercept_is_open = np.size(coef) == n_columns and bool(fit_intercept)
-    if find_constant(matrix) is not None:
-        design, intercept_is_open = replace(design, has_intercept=False), False
+    @classmethod
+    def from_arrays(
+        cls,
+        X: Any,
+        y: Any,
+        family: str = "gaussian",
+        *,
+        coef: Any = None,
+        link: str | None = None,
+        offset: Any = None,
+        weights: Any = None,
+        names: Any = None,
+        fit_intercept: bool = True,
+        family_parameter: float | None = None,
+    ) -> "Model":
+        """Describe a regression from any library, or one that is still to be fitted.
 
-    model = assemble(
-        design,
-        values,
-        family,
-        link,
-        weights=trials or interpret_weights(given, values, family),
-        offset=None if offset is None else as_vector(offset, "offset", n_rows),
-        rows=rows_of(n_rows, X, y),
-        response_name=response_name_of(y),
-        errors=Errors(),
-        origin=Origin(notes=notes),
-    )
-    if (eta := model.user_predictor()) is not None:
-        model = _with_intercept_and_penalty(model, eta, intercept_is_open)
-    response = model.response
-    for array in (response.y, response.weights, response.offset, model.rows.positions, model.coef):
-        if array is not None:
-            array.flags.writeable = False
-    return model
+        The inputs are copied, so changing them later does not change the model.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n_rows, n_columns)
+            The design. A constant column is taken as the intercept. It may have no columns.
+        y : array of shape (n_rows,)
+            The response. For the binomial family: 0 and 1, booleans, two labels (the later in
+            sorted or category order is the success), proportions with their trials as
+            `weights`, or two columns of successes and failures.
+        family : str, default "gaussian"
+            "gaussian", "binomial", "poisson", "negative_binomial", "gamma",
+            "inverse_gaussian" or "tweedie".
+        coef : array, optional
+            One coefficient for each column of `X`, or one more with the intercept first. An
+            intercept that is left out is solved for, given the slopes. A pandas Series with
+            the columns' names is matched by name. Without `coef`, `diagnose` fits the model.
+        link : str, optional
+            "identity", "log", "logit", "probit", "cloglog", "loglog", "cauchy", "logc", "sqrt",
+            "inverse" or "inverse_squared". The default is "identity" for the Gaussian family,
+            "logit" for the binomial, and "log" for the rest.
+        offset : array of shape (n_rows,), optional
+            Added to the linear predictor; for an exposure, pass its logarithm.
+        weights : array of shape (n_rows,), optional
+            Each divides its row's variance: trials for binomial proportions, exposure for
+            Poisson rates. For a yes-or-no response, whole numbers count identical rows and
+            other numbers are sampling weights. Rows of weight 0 are left out.
+        names : sequence of str, optional
+            One for each column of `X`. The default is a frame's own, or x0, x1 and so on.
+        fit_intercept : bool, default True
+            Whether the model has an intercept although `X` has no constant column.
+        family_parameter : float, optional
+            The alpha of "negative_binomial" (variance ``mu + alpha * mu**2``; estimated by
+            default) or the power of "tweedie" (1.5 by default).
+
+        Returns
+        -------
+        Model
+            To be passed to `diagnose`.
+
+        Raises
+        ------
+        ValueError
+            If shapes disagree, a value is missing or infinite, or `y` does not suit the family.
+
+        Examples
+        --------
+        >>> X = [[0.5], [1.0], [2.0], [3.5]]
+        >>> Model.from_arrays(X, [1, 0, 4, 9], "poisson", coef=[-0.5, 0.8], names=["dose"])
+        <Model: Poisson, log link, 4 rows, 1 column>
+        """
+        chosen = as_family(family, family_parameter)
+        if not isinstance(fit_intercept, bool | np.bool_):
+            raise ValueError(f"`fit_intercept` must be True or False; got {fit_intercept!r}.")
+        for argument, values in (("y", y), ("offset", offset), ("weights", weights)):
+            if is_reordered(values, X):
+                raise reordered_error(argument)
+        matrix = as_matrix(X, "X").copy()
+        matrix.flags.writeable = False
+        n_rows, n_columns = matrix.shape
+
+        given = as_weights(weights, "weights", n_rows)
+        if chosen.name == "binomial" and y is not None:
+            values, trials, notes = _binomial_response(y, n_rows, given)
+        else:
+            values, trials, notes = as_vector(y, "y", n_rows), None, ()
+
+        design = Design(matrix, _names(names, X, n_columns), has_intercept=bool(fit_intercept))
+        intercept_is_open = False
+        if coef is not None:
+            design = _with_coefficients(design, coef)
+            intercept_is_open = np.size(coef) == n_columns and bool(fit_intercept)
+        if find_constant(matrix) is not None:
+            design, intercept_is_open = replace(design, has_intercept=False), False
+
+        model = assemble(
+            design,
+            values,
+            chosen,
+            chosen.default_link if link is None else as_link(link),
+            weights=trials or interpret_weights(given, values, chosen),
+            offset=None if offset is None else as_vector(offset, "offset", n_rows),
+            rows=rows_of(n_rows, X, y),
+            response_name=response_name_of(y),
+            covariance=Covariance(),
+            origin=Origin(notes=notes),
+        )
+        if (eta := model.user_predictor()) is not None:
+            model = _with_intercept_and_penalty(model, eta, intercept_is_open)
+        response = model.response
+        for array in (
+            response.y,
+            response.weights,
+            response.offset,
+            model.rows.positions,
+            model.coef,
+        ):
+            if array is not None:
+                array.flags.writeable = False
+        return cls(**vars(model))
 
 
 def _names(names: Any, X: Any, n_columns: int) -> tuple[str, ...]:
@@ -185,7 +251,9 @@ def _best_shift(response: Response, eta: Array) -> float:
     return float(shift)
 
 
-def _with_intercept_and_penalty(model: Model, eta: Array, intercept_is_open: bool) -> Model:
+def _with_intercept_and_penalty(
+    model: Regression, eta: Array, intercept_is_open: bool
+) -> Regression:
     def settled(family: Family) -> tuple[float, Score]:
         response = replace(model.response, family=family)
         shift = _best_shift(response, eta) if intercept_is_open else 0.0

@@ -87,6 +87,18 @@ class Response:
             (self.weights == 1).all() and ((self.y == 0) | (self.y == 1)).all()
         )
 
+    @property
+    def effective_size(self) -> float:
+        """Rows, or the events that carry the information when there are fewer of those."""
+        y = self.y
+        if self.family.has_free_scale:
+            return len(y)
+        # A rate or a fraction has no natural unit, so each row that is off the edge counts once.
+        events = self.weights @ y if self.is_counted else np.sum(y > 0)
+        if self.family.name == "binomial":
+            events = min(events, self.weights @ (1 - y) if self.is_counted else np.sum(y < 1))
+        return float(min(events, len(y)))
+
     def take(self, rows: Array | slice) -> "Response":
         return replace(self, y=self.y[rows], weights=self.weights[rows], offset=self.offset[rows])
 

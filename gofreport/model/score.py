@@ -27,7 +27,7 @@ class Score:
     def at(cls, X: Array, response: Response, eta: Array, has_intercept: bool) -> "Score":
         with np.errstate(all="ignore"):
             mu, root_weight, residual = response.working(eta)
-            weight, pull = root_weight**2, root_weight * residual
+            weight, gradient = root_weight**2, root_weight * residual
             centres = weight @ X / weight.sum() if has_intercept else np.zeros(X.shape[1])
             squares = np.zeros(X.shape[1])
             for rows in blocks(len(X), _BLOCK_ELEMENTS // max(X.shape[1], 1)):
@@ -37,7 +37,13 @@ class Score:
             squares[squares <= 1e-24 * weight.sum() * centres**2] = 0
             intercept_length = np.sqrt(weight.sum()) * has_intercept
             return cls(
-                pull @ X, pull.sum(), centres, np.sqrt(squares), intercept_length, length, len(X)
+                gradient @ X,
+                gradient.sum(),
+                centres,
+                np.sqrt(squares),
+                intercept_length,
+                length,
+                len(X),
             )
 
     def imbalance(self) -> float:

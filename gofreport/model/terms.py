@@ -5,25 +5,77 @@ import keyword
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import Enum
+
+import numpy as np
 
 from gofreport.runtime.arrays import Array
+
+_MAX_DUMMIES = 49
+
+
+class Role(Enum):
+    """What a variable is to the model. The value is the name that stands for it in a report."""
+
+    DATA = ""
+    FITTED = "(fitted value)"
+    OFFSET = "(offset)"
+    INTERCEPT = "(intercept)"
+    WEIGHT = "(weight)"
+
+    def variable(self, values: Array, levels: tuple[str, ...] | None = None) -> "Variable":
+        return Variable(self.value, values, self.value, levels, role=self)
 
 
 @dataclass(frozen=True, eq=False)
 class Variable:
     """A raw variable, before any transformation or encoding.
 
-    `values` holds floats, or for a factor the integer positions in `levels`. `code` is the
-    text that stands for the variable in a formula, such as `Q("body mass")` or `C(site)`.
+    It holds floats, or for a factor the integer positions in `levels`. `code` is the text that
+    stands for the variable in a formula, such as `Q("body mass")` or `C(site)`.
     """
 
     name: str
-    values: Array
+    stored: Array
     code: str
     levels: tuple[str, ...] | None = None
+    # A permutation of `stored`, applied on reading: sorting every variable would copy the design.
+    order: Array | None = None
+    role: Role = Role.DATA
+
+    @property
+    def values(self) -> Array:
+        return self.at(slice(None))
+
+    def at(self, rows: Array | slice) -> Array:
+        return self.stored[rows if self.order is None else self.order[rows]]
 
     def take(self, rows: Array) -> "Variable":
-        return replace(self, values=self.values[rows])
+        return replace(self, stored=self.at(rows), order=None)
+
+    @property
+    def n_distinct(self) -> int:
+        """Counted on a thinned copy when there are very many rows; 0 for a factor."""
+        if self.levels is not None:
+            return 0
+        return len(np.unique(self.at(slice(None, None, len(self.stored) // 50_000 + 1))))
+
+    @property
+    def suits_a_log(self) -> bool:
+        """Positive, and over a range in which its log is no straight line."""
+        values = self.stored
+        # A glance at the first rows spares most variables a pass over all of them.
+        return (
+            self.levels is None and values[:100].min() > 0 and 0 < 2 * values.min() < values.max()
+        )
+
+    def design_columns(self) -> Array:
+        """As a formula would enter it: itself, or one column for each level but the commonest."""
+        values = self.values
+        if self.levels is None:
+            return np.asarray(values, dtype=float)[:, None]
+        common = np.argsort(-np.bincount(values), kind="stable")[1 : 1 + _MAX_DUMMIES]
+        return (values[:, None] == common).astype(float)
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,15 @@ import math
 from collections.abc import Collection
 from difflib import get_close_matches
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar, cast
 
 MAX_RESAMPLES = 1_000_000
+Choice = TypeVar("Choice", bound=str)
 
 
-def one_of(value: Any, argument: str, allowed: Collection[str]) -> str:
+def one_of(value: Any, argument: str, allowed: Collection[Choice]) -> Choice:
     if isinstance(value, str) and value in allowed:
-        return value
+        return cast(Choice, value)
     listed = ", ".join(repr(option) for option in allowed)
     raise ValueError(
         f"`{argument}` must be one of {listed}; got {value!r}.{did_you_mean(value, allowed)}"

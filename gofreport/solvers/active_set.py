@@ -201,9 +201,9 @@ def solve_batch(
                 stiffness = _solve_lower(factor, size, pull)
                 threshold = penalties[step]
                 if square_root:
-                    room = 1 - threshold * threshold * stiffness
+                    remainder = 1 - threshold * threshold * stiffness
                     spread = unexplained + _RESIDUAL_FLOOR * squares[problem]
-                    threshold *= math.sqrt(spread / (room if room > 1e-20 else 1e-20))
+                    threshold *= math.sqrt(spread / (remainder if remainder > 1e-20 else 1e-20))
                 for i in range(size):
                     move[i] = fitted[i] - threshold * pull[i]
                 _solve_upper(factor, size, move)

@@ -23,7 +23,6 @@ class Forest:
     links: Array
     # (trees, nodes): a node's threshold or, where its left child is 0, a leaf's value.
     values: Array
-    oob_prediction: Array  # the mean of y for a row that every tree has seen
     oob_error: float  # weighted mean squared error
 
     def predict(self, X: Array) -> Array:
@@ -80,7 +79,7 @@ def fit_forest(
     _add_predictions(links, values, X, counts, totals)
     prediction = np.where(votes > 0, totals / np.maximum(votes, 1), centre)
     error = float(np.average((y - prediction) ** 2, weights=weights))
-    return Forest(links, values, prediction, error)
+    return Forest(links, values, error)
 
 
 def load_forest() -> None:

@@ -19,14 +19,14 @@ _SEPARATED_DEVIANCE = 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class GlmFit:
+class GlmSolution:
     intercept: float
     coef: Array
     eta: Array  # offset included
     deviance: float
     converged: bool
     # The direction in which the coefficients run to infinity, under separation; else None.
-    drift: Array | None = None
+    separation: Array | None = None
 
 
 def fit_glm(
@@ -38,7 +38,7 @@ def fit_glm(
     firth: bool = False,
     tolerance: float = 1e-12,
     max_iterations: int = 100,
-) -> GlmFit:
+) -> GlmSolution:
     """Fit `response` on the columns of X.
 
     `start` is a linear predictor to start from; it need not lie in the span of X. `firth`
@@ -55,11 +55,11 @@ def fit_glm(
     deviance = response.deviance(eta)
     if not np.isfinite(deviance):
         beta, eta, deviance = _safe_start(X, response, intercept)
-    converged, drift = response.is_linear or not len(beta), None
+    converged, separation = response.is_linear or not len(beta), None
     least_deviance = 1e-12 * deviance / len(eta)  # for a fit that becomes exact
     for iteration in range(0 if converged else max_iterations):
         if not firth and deviance < _SEPARATED_DEVIANCE and response.is_binary:
-            drift = beta[skip:]
+            separation = beta[skip:]
             break
         if firth:
             step, gain = _firth_step(X, response, intercept, eta)
@@ -71,7 +71,7 @@ def fit_glm(
         row_deviance = 1.0 if response.is_counted else max(deviance / len(eta), least_deviance)
         # Under separation the deviance settles while the predictor keeps moving.
         if gain < 1e-7 * row_deviance and not firth and _runs_away(response, eta, change):
-            drift = step[skip:]
+            separation = step[skip:]
             break
         if gain <= tolerance * row_deviance:
             converged = True
@@ -87,8 +87,8 @@ def fit_glm(
             converged = gain < 1e-4 * row_deviance
             break
         beta, eta, deviance = beta + length * step, eta + length * change, trial
-    return GlmFit(
-        float(beta[0]) if intercept else 0.0, beta[skip:], eta, deviance, converged, drift
+    return GlmSolution(
+        float(beta[0]) if intercept else 0.0, beta[skip:], eta, deviance, converged, separation
     )
 
 

@@ -86,19 +86,3 @@ def independent_columns(X: Array, intercept: bool) -> Array:
             basis[:, len(kept)] = column / length
             kept.append(j)
     return np.array(kept[int(intercept) :], dtype=int) - intercept
-
-
-def standardise(X: Array, centre: bool, rows: Array | None = None) -> tuple[Array, Array, Array]:
-    """A copy of `X[rows]` with root mean square 1 in each column, its centres and its scales.
-
-    A column with no variation left becomes zero, with scale 1.
-    """
-    Z = np.array(X, order="C") if rows is None else np.ascontiguousarray(X[rows])
-    centres = Z.mean(axis=0) if centre else np.zeros(Z.shape[1])
-    Z -= centres
-    scales = np.sqrt(np.einsum("ij,ij->j", Z, Z) / len(Z))
-    constant = scales <= 1e-12 * np.abs(centres)
-    scales[constant] = 1
-    Z[:, constant] = 0
-    Z /= scales
-    return Z, centres, scales

@@ -57,8 +57,8 @@ class ProximalNewton:
         self._chosen = np.zeros((len(subsets), 0), dtype=int)
         self._hessians = np.zeros((len(subsets), 0, 0))
         self._point = self._evaluate(self._beta)
-        self._urge = self._urge_to_enter()
-        self.largest_penalty = float(self._urge[0].max(initial=0.0))
+        self._violation = self._violations()
+        self.largest_penalty = float(self._violation[0].max(initial=0.0))
 
     @property
     def row_deviances(self) -> Array:
@@ -76,31 +76,33 @@ class ProximalNewton:
         self._chosen, self._hessians = self._chosen[:1], self._hessians[:1]
         self._beta = np.append([intercept] * self._skip, coef[self._columns])[None]
         self._point = self._evaluate(self._beta)
-        self._urge = self._urge_to_enter()
+        self._violation = self._violations()
 
     def solve(self, penalty: float, tolerance: float) -> None:
         """Meet the optimality conditions to within `tolerance` times the penalty."""
         slack = tolerance * max(penalty, 1e-6 * self.largest_penalty)
         while True:
-            self._admit(self._urge.max(axis=0), _NEARLY * penalty)
+            self._admit(self._violation.max(axis=0), _NEARLY * penalty)
             self._descend(penalty, slack)
-            self._urge = self._urge_to_enter()
-            if not self._urge.max(initial=0.0) > penalty + slack:
+            self._violation = self._violations()
+            if not self._violation.max(initial=0.0) > penalty + slack:
                 return
 
-    def _urge_to_enter(self) -> Array:
+    def _violations(self) -> Array:
         """The size of the gradient in the columns outside the working set."""
         if len(self._columns) == self._X.shape[1]:
             return np.zeros((len(self._beta), self._X.shape[1]))
-        urge = np.abs((self._point.root_weight * self._point.residual) @ self._X)
-        urge[:, self._columns] = 0
-        return urge
+        violation = np.abs((self._point.root_weight * self._point.residual) @ self._X)
+        violation[:, self._columns] = 0
+        return violation
 
-    def _admit(self, urge: Array, bar: float) -> None:
-        new = np.flatnonzero(urge > bar)
+    def _admit(self, violation: Array, bar: float) -> None:
+        new = np.flatnonzero(violation > bar)
         if not len(new):
             return
-        new = new[np.argsort(-urge[new], kind="stable")[: _NEW_COLUMNS + len(self._columns) // 2]]
+        new = new[
+            np.argsort(-violation[new], kind="stable")[: _NEW_COLUMNS + len(self._columns) // 2]
+        ]
         self._columns = np.append(self._columns, new)
         self._design = np.vstack([self._design, self._X.T[new]])
         self._weights = np.append(self._weights, np.ones(len(new)))
@@ -137,12 +139,12 @@ class ProximalNewton:
             if stalled or not self._move_towards(target, bound):
                 return
 
-    def _choose(self, urge: Array, penalty: float) -> None:
-        urge[(self._beta != 0) | (self._weights == 0)] = np.inf
-        count = np.sum(urge > _NEARLY * penalty, axis=1).max() + _SPARE_COLUMNS
-        self._chosen = np.argsort(-urge, axis=1, kind="stable")[:, :count]
+    def _choose(self, violation: Array, penalty: float) -> None:
+        violation[(self._beta != 0) | (self._weights == 0)] = np.inf
+        count = np.sum(violation > _NEARLY * penalty, axis=1).max() + _SPARE_COLUMNS
+        self._chosen = np.argsort(-violation, axis=1, kind="stable")[:, :count]
         n_jobs = self._n_jobs if len(self._X) * count**2 > _THREADED_PRODUCT else 1
-        self._hessians = np.array(thread_map(self._hessian, range(len(urge)), n_jobs))
+        self._hessians = np.array(thread_map(self._hessian, range(len(violation)), n_jobs))
 
     def _hessian(self, fit: int) -> Array:
         chosen, root_weight = self._chosen[fit], self._point.root_weight[fit]

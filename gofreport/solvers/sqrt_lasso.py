@@ -132,20 +132,20 @@ class SqrtLasso:
         unsolved = np.arange(len(targets))
         for attempt in range(_MAX_ROUNDS):
             left, allowed = residuals[unsolved], weights[unsolved]
-            urge = np.abs(left @ self.columns.T)
-            urge *= inverse_lengths
-            urge[allowed == np.inf] = -1
+            violation = np.abs(left @ self.columns.T)
+            violation *= inverse_lengths
+            violation[allowed == np.inf] = -1
             kept = (coefs[unsolved] != 0) | (allowed == 0)
             if attempt:
-                urge[kept] = -1
+                violation[kept] = -1
                 bound = self.penalty * np.linalg.norm(left, axis=1) + slack[unsolved]
-                broken = urge.max(axis=1) > bound
+                broken = violation.max(axis=1) > bound
                 if not broken.any():
                     break
-                unsolved, urge, kept = unsolved[broken], urge[broken], kept[broken]
-            urge[kept] = np.inf
+                unsolved, violation, kept = unsolved[broken], violation[broken], kept[broken]
+            violation[kept] = np.inf
             size = min(3 * kept.sum(axis=1).max() // 2 + _NEW_COLUMNS, len(self.columns))
-            chosen = np.argpartition(urge, -size, axis=1)[:, -size:]
+            chosen = np.argpartition(violation, -size, axis=1)[:, -size:]
             places, part, goal = (
                 (unsolved[:, None], chosen),
                 self.columns[chosen],

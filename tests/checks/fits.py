@@ -6,17 +6,18 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy import special
+from scipy import special, stats
 
 import gofreport
 
 F = sm.families
+FORMULA = "y ~ x + z + w"
+VOTE = "vote ~ age + C(educ) + selfLR + income"
 
 
 def diagnose(*arguments, **options):
-    """As the public call, on one thread, and with a broken check as a test failure."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("error", message="The '.*' check broke")
+    """As the public call, on one thread, where any warning (a broken check) is a failure."""
+    with warnings.catch_warnings(action="error"):
         return gofreport.diagnose(*arguments, **{"n_jobs": 1, "effort": "quick", **options})
 
 
@@ -50,10 +51,7 @@ def assert_same_numbers(first, second, rel=1e-5):
     assert ours == pytest.approx(theirs, rel=rel, abs=1e-12)
 
 
-def false_alarms(make_report, runs=20):
-    """How many of `runs` reports on correct models are not clean."""
-    return sum(make_report(seed).status != "pass" for seed in range(runs))
-
-
-# At a true rate of 5%, five or more of twenty has a chance of 0.3%.
-MOST_ALARMS = 4
+def assert_holds_level(make_report, runs=200):
+    """On correct models. With 200 runs, a true rate of 15% would pass 3 times in 100."""
+    alarms = sum(make_report(seed).status != "pass" for seed in range(runs))
+    assert alarms <= stats.binom.ppf(0.999, runs, 0.05)

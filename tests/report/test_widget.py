@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from gofreport import Model, Report, diagnose
-from gofreport.checks import context as workspace
+from gofreport.fits.glm import refit
 
 
 def fitted(n_columns=5, **options):
@@ -51,7 +51,7 @@ def test_every_check_can_be_browsed(report):
 def test_sliders_give_the_answers_of_a_fresh_run_without_refitting(report, monkeypatch):
     fresh, before = fitted(sparsity=1, beta_min=1.0, alpha=0.01), report.to_json()
     widget = report.widget()
-    monkeypatch.setattr(workspace, "fit_baseline", lambda *_, **__: pytest.fail("refitted"))
+    monkeypatch.setattr(refit, "fit_glm", lambda *_, **__: pytest.fail("refitted"))
     find(widget, ui.SelectionSlider).value = 0.01
     find(widget, ui.IntSlider).value = 1
     find(widget, ui.FloatSlider).value = 1.0

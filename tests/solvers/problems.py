@@ -3,9 +3,9 @@
 import numpy as np
 
 from benchmarks.common import toeplitz_design
+from gofreport.model.canonical import standardise
 from gofreport.model.links import as_link
 from gofreport.model.response import Response
-from gofreport.solvers.linalg import standardise
 
 # Family, link, and a range of the predictor over which the mean is valid.
 FORMS = [

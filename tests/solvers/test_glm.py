@@ -49,7 +49,7 @@ def test_agrees_with_statsmodels(form):
             var_weights=response.weights,
         ).fit(tol=1e-13)
     fit = fit_glm(X, response)
-    assert fit.converged and fit.drift is None
+    assert fit.converged and fit.separation is None
     np.testing.assert_allclose([fit.intercept, *fit.coef], reference.params, atol=1e-5)
     assert fit.deviance == pytest.approx(reference.deviance, rel=1e-8)
 
@@ -95,7 +95,9 @@ def is_separated(X, y):
 
 @pytest.mark.parametrize("link", ["logit", "probit", "cloglog"])
 @pytest.mark.parametrize("with_dummies", [False, True])
-def test_drift_is_reported_exactly_when_a_linear_programme_finds_separation(link, with_dummies):
+def test_separation_is_reported_exactly_when_a_linear_programme_finds_separation(
+    link, with_dummies
+):
     rng, seen = np.random.default_rng(0), set()
     for _ in range(40):
         X = rng.standard_normal((24, 3))
@@ -103,16 +105,16 @@ def test_drift_is_reported_exactly_when_a_linear_programme_finds_separation(link
         if with_dummies:
             X[:, 1:] = X[:, 1:] > np.quantile(X[:, 1:], 0.85, axis=0)
         fit, separated = fit_glm(X, Response.checked(y, 24, "binomial", link)), is_separated(X, y)
-        assert (fit.drift is not None) == separated
+        assert (fit.separation is not None) == separated
         seen.add(separated)
     assert seen == {False, True}
 
 
-def test_a_level_with_only_zero_counts_drifts():
+def test_a_level_with_only_zero_counts_is_separated():
     rng = np.random.default_rng(0)
     X = np.c_[rng.standard_normal(60), np.arange(60) < 8]
     fit = fit_glm(X, Response.checked(rng.poisson(3, 60) * (1 - X[:, 1]), 60, "poisson"))
-    assert fit.drift[1] < -100 * abs(fit.drift[0])
+    assert fit.separation[1] < -100 * abs(fit.separation[0])
 
 
 def test_huber_loss_is_minimised():

@@ -28,10 +28,3 @@ def test_ranks_agree_with_numpy_on_dummies(seed, n_rows, n_columns, intercept):
     expected = np.flatnonzero(np.diff(ranks)[int(intercept) :])
     np.testing.assert_array_equal(linalg.independent_columns(X, intercept), expected)
     assert linalg.orthonormal_basis(X, np.ones(n_rows), intercept)[0].shape[1] == ranks[-1]
-
-
-def test_standardise_can_be_undone_and_zeroes_a_constant():
-    X = np.c_[np.random.default_rng(0).normal(1e6, 3, 50), np.full(50, 0.1)]
-    Z, centres, scales = linalg.standardise(X, True)
-    np.testing.assert_allclose(Z * scales + centres, X)
-    np.testing.assert_allclose(Z.std(axis=0), [1, 0])

@@ -28,6 +28,7 @@ from gofreport.adapters.sklearn.wrappers import (
 )
 from gofreport.adapters.verification import spread_rows, verify_means
 from gofreport.model.assembly import assemble
+from gofreport.model.covariance import Covariance
 from gofreport.model.design import Design
 from gofreport.model.labels import (
     as_labels,
@@ -38,13 +39,13 @@ from gofreport.model.labels import (
     success_note,
     transformed_note,
 )
-from gofreport.model.record import Errors, Model, Origin
+from gofreport.model.record import Origin, Regression
 from gofreport.model.response import Response
 from gofreport.model.weights import as_weights, interpret_weights
 from gofreport.runtime.arrays import Array, as_vector
 
 
-def read_estimator(model: Any, X: Any, y: Any, sample_weight: Any) -> Model:
+def read_estimator(model: Any, X: Any, y: Any, sample_weight: Any) -> Regression:
     parts = unwrap(model)
     estimator, name = parts.estimator, type(parts.estimator).__name__
     _require_supported(parts)
@@ -103,7 +104,7 @@ def _fitted_design(design: Design, estimator: Any) -> Design:
 
 def _read_either_order(
     parts: Unwrapped, design: Design, seen: Any, X: Any, y: Any, sample_weight: Any
-) -> Model:
+) -> Regression:
     """Labels and positions pair the rows differently: accept a pairing only if the fit does."""
     argument = "y" if is_reordered(y, X) else "sample_weight"
     if not X.index.is_unique:
@@ -125,7 +126,7 @@ def _read_either_order(
     return accepted[0]
 
 
-def _read(parts: Unwrapped, design: Design, seen: Any, X: Any, y: Any, weights: Any) -> Model:
+def _read(parts: Unwrapped, design: Design, seen: Any, X: Any, y: Any, weights: Any) -> Regression:
     estimator, n_rows = parts.estimator, len(design.X)
     family, link = family_and_link(estimator)
     sample_weight = as_weights(weights, "sample_weight", n_rows)
@@ -153,7 +154,7 @@ def _read(parts: Unwrapped, design: Design, seen: Any, X: Any, y: Any, weights: 
         offset=None,
         rows=rows_of(n_rows, X, y),
         response_name=name,
-        errors=Errors(),
+        covariance=Covariance(),
         origin=Origin("scikit-learn", type(estimator).__name__, notes=notes),
     )
     total = np.ones(n_rows) if sample_weight is None else sample_weight

@@ -94,8 +94,10 @@ class _Balance:
         self.gaps = score.columns - self.gradient
         self.intercept_gap = score.intercept if design.has_intercept else 0.0
         if design.has_intercept and (scaling := objective.intercept_scaling):
-            value, pull = np.array([design.intercept / scaling]), score.intercept * scaling
-            self.intercept_gap -= _penalty_gradient(objective, value, np.array([pull]))[0] / scaling
+            value, gradient = np.array([design.intercept / scaling]), score.intercept * scaling
+            self.intercept_gap -= (
+                _penalty_gradient(objective, value, np.array([gradient]))[0] / scaling
+            )
         self.imbalance = score.standardised(self.gaps, self.intercept_gap)
 
 
@@ -118,8 +120,8 @@ def _with_penalty(origin: Origin, balance: _Balance) -> Origin:
         return replace(origin, penalty="sparse") if is_wide and selects else origin
     # A huge C, or a tiny alpha, is a common way to ask for no penalty.
     elif strength <= 1e-4 and len(balance.coef) < len(balance.eta):
-        pull = balance.score.standardised(balance.gradient, 0.0)
-        if pull < 0.01:
+        gradient = balance.score.standardised(balance.gradient, 0.0)
+        if gradient < 0.01:
             return replace(origin, notes=(*notes, "The penalty is too weak to have any effect."))
     return replace(origin, penalty="sparse" if objective.l1 > 0 else "dense", notes=notes)
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from gofreport.adapters.refusals import refusal
+from gofreport.model.covariance import Covariance
 from gofreport.model.families import Family
-from gofreport.model.record import Errors
 
 
-def read_errors(results: Any, family: Family) -> Errors:
+def read_covariance(results: Any, family: Family) -> Covariance:
     """The covariance in the result covers every column of the design, the constant too."""
     cov_type = str(getattr(results, "cov_type", "nonrobust"))
     kind = cov_type.lower()
@@ -24,19 +24,19 @@ def read_errors(results: Any, family: Family) -> Errors:
         covariance = None
     options = results.cov_kwds
     if kind in ("hc0", "hc1", "hc2", "hc3"):
-        return Errors("robust", cov_type.upper(), covariance=covariance)
+        return Covariance("robust", cov_type.upper(), matrix=covariance)
     if kind == "cluster":
         groups = np.squeeze(np.asarray(options["groups"]))
         if groups.shape != (n_rows,):
-            return Errors("dependent", "two-way clusters", covariance=covariance)
+            return Covariance("dependent", "two-way clusters", matrix=covariance)
         codes, levels = pd.factorize(groups, use_na_sentinel=False)
-        return Errors("cluster", f"{len(levels):,} clusters", codes, covariance)
+        return Covariance("cluster", f"{len(levels):,} clusters", codes, covariance)
     if kind.startswith(("hac", "nw-")):
         lags = options.get("maxlags")
         label = cov_type.upper() if kind == "hac" else cov_type
         if lags is not None:
             label += f", {lags} lag{'' if lags == 1 else 's'}"
-        return Errors("dependent", label, covariance=covariance)
+        return Covariance("dependent", label, matrix=covariance)
     raise refusal(
         f"a fit with cov_type={cov_type!r}",
         "what it allows for is unknown",
@@ -44,11 +44,11 @@ def read_errors(results: Any, family: Family) -> Errors:
     )
 
 
-def _model_errors(results: Any, family: Family) -> Errors:
+def _model_errors(results: Any, family: Family) -> Covariance:
     if family.has_free_scale or type(results.model).__name__ != "GLM":
-        return Errors()
+        return Covariance()
     # A penalised fit has no scale, but choosing the Tweedie family says that it is free.
     default = np.nan if type(results.model.family).__name__ == "Tweedie" else 1.0
     if float(getattr(results, "scale", default)) == 1:
-        return Errors()
-    return Errors("quasi", "quasi-likelihood scale")
+        return Covariance()
+    return Covariance("quasi", "quasi-likelihood scale")

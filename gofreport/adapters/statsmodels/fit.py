@@ -15,14 +15,14 @@ from statsmodels.regression.linear_model import GLS, OLS, WLS
 from gofreport.adapters.formulas.terms import with_formula_terms
 from gofreport.adapters.formulas.text import plain_name
 from gofreport.adapters.refusals import several_responses, unsupported
-from gofreport.adapters.statsmodels.covariance import read_errors
+from gofreport.adapters.statsmodels.covariance import read_covariance
 from gofreport.adapters.statsmodels.families import family_and_link
 from gofreport.adapters.verification import spread_rows, verify_means
 from gofreport.model.assembly import assemble, dropped_note
 from gofreport.model.design import Design, unique_names
 from gofreport.model.families import Family
 from gofreport.model.labels import success_note, transformed_note
-from gofreport.model.record import Model, Origin, Penalty, Rows
+from gofreport.model.record import Origin, Penalty, Regression, Rows
 from gofreport.model.score import Score
 from gofreport.model.weights import Weights, as_weights, interpret_weights
 from gofreport.runtime.arrays import Array, as_matrix, as_vector, is_whole
@@ -54,7 +54,7 @@ def unwrap_results(fitted: Any) -> Any:
     return results
 
 
-def read_results(results: Any) -> Model:
+def read_results(results: Any) -> Regression:
     model = results.model
     name = type(model).__name__
     X = as_matrix(model.exog, "exog")
@@ -93,7 +93,7 @@ def read_results(results: Any) -> Model:
         offset=offset,
         rows=rows,
         response_name=response_name,
-        errors=read_errors(results, family),
+        covariance=read_covariance(results, family),
         origin=origin,
     )
     return replace(record, origin=_how_fitted(results, record))
@@ -191,7 +191,7 @@ def _converged(results: Any) -> bool:
     return bool(outcome.get("converged", getattr(results, "converged", True)))
 
 
-def _how_fitted(results: Any, record: Model) -> Origin:
+def _how_fitted(results: Any, record: Regression) -> Origin:
     origin, response = record.origin, record.response
 
     def noted(note: str, **changes: Any) -> Origin:
@@ -228,10 +228,10 @@ def _how_fitted(results: Any, record: Model) -> Origin:
 def _elastic_net_penalty(score: Score, coef: Array) -> Penalty:
     """The results do not record the penalty, but a ridge's score is a multiple of `coef`."""
     varies = score.lengths > 0
-    pull, coef = score.columns[varies], coef[varies]
+    gradient, coef = score.columns[varies], coef[varies]
     if (coef == 0).any():
         return "sparse"
     if score.is_zero or not len(coef):
         return "none"
-    rest = pull - coef * (pull @ coef) / (coef @ coef)
-    return "dense" if np.linalg.norm(rest) < 0.05 * np.linalg.norm(pull) else "sparse"
+    rest = gradient - coef * (gradient @ coef) / (coef @ coef)
+    return "dense" if np.linalg.norm(rest) < 0.05 * np.linalg.norm(gradient) else "sparse"

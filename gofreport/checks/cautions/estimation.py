@@ -1,24 +1,31 @@
 """Did the fit work? Separation, aliased columns, convergence, class weights, too few events."""
 
 from collections.abc import Iterator
+from math import inf
 from typing import NamedTuple
 
-import numpy as np
-
 from gofreport.checks.charts.coefficients import separation_chart
-from gofreport.checks.context import MIN_DF, Workspace
-from gofreport.checks.fit.dispersion import default_alpha_warning
-from gofreport.checks.outcome import Check, Outcome
+from gofreport.checks.charts.spec import Chart
+from gofreport.checks.context import Context
+from gofreport.checks.outcome import Check, Fault, Outcome
 from gofreport.checks.results import Status, Suggestion
-from gofreport.fits.glm.refit import Baseline
-from gofreport.fits.glm.sparse.selection import effective_size
-from gofreport.inference.intervals import dependencies, separating_columns
-from gofreport.runtime.words import agree, capitalised, counted, listing, number, sentences, when
+from gofreport.checks.wording import default_alpha_warning
+from gofreport.fits.capabilities import Estimation, NotApplicable, Separation
+from gofreport.fits.interface import Fit
+from gofreport.model.canonical import CanonicalModel
+from gofreport.runtime.words import (
+    agree,
+    capitalised,
+    counted,
+    listing,
+    number,
+    sentences,
+    when,
+)
 
-EVENTS_PER_COEFFICIENT = 10
-# A fit that stopped this far short, in scaled deviance, is about a standard error from its target.
+EVENTS_PER_COEFFICIENT = 10  # Peduzzi et al. (1996)
+# Derived: a fit that stopped this far short, in scaled deviance, is a standard error off.
 SHORTFALL = 1.0
-_MOST_COLUMNS_TRIED = 200
 
 
 class _Problem(NamedTuple):
@@ -28,51 +35,58 @@ class _Problem(NamedTuple):
     summary: str
     advice: str
     columns: tuple[str, ...] = ()
+    charts: tuple[Chart, ...] = ()
 
 
-def run(workspace: Workspace) -> Outcome:
-    problems = sorted(_problems(workspace), key=lambda problem: not problem.fails)
+def run(context: Context) -> Outcome:
+    problems = sorted(_problems(context.fit), key=lambda problem: not problem.fails)
     method = (
         "The model was fitted again by maximum likelihood, to look for separation, columns that "
         "repeat others, a fit that stopped early, and too little data for the number of columns. "
         "This is an inspection, not a test."
     )
-    details = {problem.key: problem.columns or True for problem in problems}
     if not problems:
-        sought = when(not workspace.sparse, "separation, redundant columns or ")
+        sought = when(
+            context.fit.estimation().inspected_columns, "separation, redundant columns or "
+        )
         summary = f"The fit shows no sign of {sought}failure to converge."
         return Outcome("The fit worked", summary, Status.PASS, method=method)
     lead = problems[0]
-    separating = [name for p in problems if p.key == "separation" for name in p.columns]
+    suggestion = Suggestion(lead.advice, lead.columns, check="estimation")
+    fault = Fault(
+        lead.headline,
+        capitalised(lead.headline),
+        sentences(*(problem.summary for problem in problems)),
+        sentences(*(problem.advice for problem in problems)),
+        suggestions=(suggestion,) if lead.fails else (),
+    )
     return Outcome(
-        brief=capitalised(lead.headline),
-        headline=lead.headline,
-        summary=sentences(*(problem.summary for problem in problems)),
-        status=Status.FAIL if lead.fails else Status.MINOR,
-        advice=sentences(*(problem.advice for problem in problems)),
+        fault.brief,
+        fault.summary,
+        Status.FAIL if lead.fails else Status.MINOR,
+        severity=inf,  # nothing else can be judged until the fit itself works
         method=method,
-        details=details,
-        charts=(separation_chart(workspace, separating),) if "separation" in details else (),
-        suggestions=(Suggestion(lead.advice, lead.columns, check="estimation"),)
-        if lead.fails
-        else (),
+        details={problem.key: problem.columns or True for problem in problems},
+        charts=tuple(chart for problem in problems for chart in problem.charts),
+        fault=lambda: fault,
     )
 
 
-def _problems(workspace: Workspace) -> Iterator[_Problem]:
-    origin = workspace.model.origin
-    yield from _impossible_means(workspace)
+def _problems(fit: Fit) -> Iterator[_Problem]:
+    model = fit.model
+    yield from _impossible_means(model)
     try:
-        refit = workspace.refit
-    except FloatingPointError as error:
+        found = fit.estimation()
+    except NotApplicable as error:
         yield _Problem("no_fit", True, "no valid fit exists", str(error), "Change the link.")
         return
-    yield from _separation(workspace, refit)
-    yield from _aliasing(workspace, refit)
-    if refit.drift is None:
-        yield from _convergence(workspace, refit)
-    yield from _too_little_data(workspace, refit)
-    if origin.class_weighted:
+    if found.separation is not None:
+        yield _separation(fit, found.separation)
+    yield from _aliasing(model, found)
+    if found.separation is None:
+        yield from _convergence(model, found)
+    yield from _too_little_data(model, found)
+    if model.origin.class_weighted:
         yield _Problem(
             "class_weights",
             False,
@@ -81,13 +95,13 @@ def _problems(workspace: Workspace) -> Iterator[_Problem]:
             "checked without the weights.",
             "Do not read its outputs as probabilities.",
         )
-    if warning := default_alpha_warning(workspace):
+    if warning := default_alpha_warning(fit):
         advice = "Estimate alpha with sm.NegativeBinomial, or pass a value that you have estimated."
         yield _Problem("default_alpha", False, "alpha was left at its default", warning, advice)
 
 
-def _impossible_means(workspace: Workspace) -> Iterator[_Problem]:
-    response, eta = workspace.response, workspace.user_eta
+def _impossible_means(model: CanonicalModel) -> Iterator[_Problem]:
+    response, eta = model.response, model.user_eta
     if eta is None:
         return
     if count := int((~response.family.allows_mean(response.link.mean(eta))).sum()):
@@ -101,29 +115,29 @@ def _impossible_means(workspace: Workspace) -> Iterator[_Problem]:
         )
 
 
-def _separation(workspace: Workspace, refit: Baseline) -> Iterator[_Problem]:
-    if refit.drift is None or (workspace.sparse and not workspace.is_fitted_by_ml):
-        return
-    involved = separating_columns(refit)
-    alone = [j for j in involved[:_MOST_COLUMNS_TRIED] if _separates(workspace, j)]
-    if not alone:
-        sizes = np.abs(refit.drift[np.searchsorted(refit.columns, involved)])
-        involved = involved[np.argsort(-sizes, kind="stable")]
-    names = tuple(workspace.model.names[j] for j in alone or involved)
-    who = listing(names) if alone else f"a combination of {listing(names, 3) or 'the intercept'}"
-    extent = "every outcome" if refit.fully_separated else "the outcome of some rows"
-    fact = f"{who} {agree(len(alone) or 1, 'predicts', 'predict')} {extent} perfectly"
+def _separation(fit: Fit, separation: Separation) -> _Problem:
+    names = tuple(fit.model.names[j] for j in separation.columns)
+    who = f"a combination of {listing(names, 3) or 'the intercept'} predicts"
+    if separation.each_alone:
+        who = f"{listing(names)} {agree(len(names), 'predicts', 'predict')}"
+    extent = "every outcome" if separation.is_complete else "the outcome of some rows"
+    fact, charts = f"{who} {extent} perfectly", (separation_chart(fit, separation),)
     headline = f"{fact} (separation)"
     if len(names) > 3:
         headline = "the predictors separate the outcomes perfectly"
-    if workspace.model.origin.penalty != "none":
+    if fit.model.origin.penalty != "none":
         summary = f"There is separation: {fact}. Only the penalty keeps the coefficients finite."
         advice = "Make sure that no column gives the outcome away."
-        yield _Problem(
-            "separation", False, "separation, held back by the penalty", summary, advice, names
+        return _Problem(
+            "separation",
+            False,
+            "separation, held back by the penalty",
+            summary,
+            advice,
+            names,
+            charts,
         )
-        return
-    yield _Problem(
+    return _Problem(
         "separation",
         True,
         headline,
@@ -132,25 +146,15 @@ def _separation(workspace: Workspace, refit: Baseline) -> Iterator[_Problem]:
         "Fit with a penalty (ridge or Firth), merge rare levels, or drop a column that gives "
         "the outcome away.",
         names,
+        charts,
     )
 
 
-def _separates(workspace: Workspace, column: int) -> bool:
-    """Whether a cut of this column has only zeros on one side, or only ones on the other."""
-    y, values = workspace.response.y, workspace.X[:, column]
-    could_fall = y < 1 if workspace.response.family.name == "binomial" else np.ones(len(y), bool)
-    return any(x[could_fall].max() <= x[y > 0].min() for x in (values, -values))
-
-
-def _aliasing(workspace: Workspace, refit: Baseline) -> Iterator[_Problem]:
-    model = workspace.model
-    penalised = model.origin.penalty in ("sparse", "dense")
-    names, found = model.names, dependencies(refit)
-    if penalised:
+def _aliasing(model: CanonicalModel, estimation: Estimation) -> Iterator[_Problem]:
+    names, found = model.names, estimation.aliased
+    if model.origin.penalty in ("sparse", "dense"):
         # A full set of dummies is the usual coding under a penalty.
-        factors = [
-            t for t in model.terms if any(workspace.variables[v].levels for v in t.variables)
-        ]
+        factors = [t for t in model.terms if any(model.variables[v].levels for v in t.variables)]
         dummies = {j for term in factors for j in term.columns}
         found = {j: partners for j, partners in found.items() if j not in dummies}
     if not found:
@@ -169,24 +173,18 @@ def _aliasing(workspace: Workspace, refit: Baseline) -> Iterator[_Problem]:
         f"The columns are not independent: {'; '.join(clauses[:4])}"
         f"{when(len(clauses) > 4, '; and more')}. The data cannot determine their separate "
         "coefficients. Fitted values are not affected, and degrees of freedom here use the rank, "
-        f"{refit.basis.shape[1]}.",
+        f"{estimation.rank}.",
         f"Drop {listing(names[j] for j in found)}.",
         tuple(names[j] for j in involved),
     )
 
 
-def _convergence(workspace: Workspace, refit: Baseline) -> Iterator[_Problem]:
-    stopped = not workspace.model.origin.converged
-    short = not refit.has_settled
-    if stopped and workspace.is_fitted_by_ml and not workspace.sparse:
-        assert workspace.user_eta is not None
-        shortfall = refit.response.deviance(workspace.user_eta) - refit.fit.deviance
-        scale = refit.pearson_scale if refit.response.family.has_free_scale else 1.0
-        short = short or shortfall > SHORTFALL * scale
-    if stopped or short:
+def _convergence(model: CanonicalModel, estimation: Estimation) -> Iterator[_Problem]:
+    short = not estimation.has_settled or estimation.shortfall > SHORTFALL
+    if short or not model.origin.converged:
         yield _Problem(
             "not_converged",
-            bool(short),
+            short,
             "the fit did not converge",
             "The fit stopped before it converged"
             + (", so its coefficients are not the best ones." if short else "."),
@@ -194,31 +192,28 @@ def _convergence(workspace: Workspace, refit: Baseline) -> Iterator[_Problem]:
         )
 
 
-def _too_little_data(workspace: Workspace, refit: Baseline) -> Iterator[_Problem]:
-    count = workspace.n_columns if workspace.sparse else len(refit.columns)
-    events = effective_size(workspace.response)
-    unpenalised = workspace.model.origin.penalty == "none" and (
-        workspace.is_fitted_by_ml or not workspace.sparse
-    )
+def _too_little_data(model: CanonicalModel, estimation: Estimation) -> Iterator[_Problem]:
+    count, events = estimation.n_slopes, model.response.effective_size
     advice = "Use fewer columns or a penalty, or collect more data."
-    room = workspace.n_rows - count - refit.intercept
-    if unpenalised and room < (1 if workspace.has_grouped_counts else MIN_DF):
+    df = model.n_rows - count - model.intercept
+    if estimation.is_unpenalised and df < estimation.least_df:
         summary = (
-            f"With {counted(count, 'column')} for {counted(workspace.n_rows, 'row')} and no "
+            f"With {counted(count, 'column')} for {counted(model.n_rows, 'row')} and no "
             "penalty, the model can fit almost any response."
         )
-        fails = room <= 0 and not workspace.has_grouped_counts  # a saturated table is legitimate
+        # Grouped counts need no residuals to estimate their noise: a saturated table is legitimate.
+        fails = df <= 0 and estimation.least_df > 1
         yield _Problem(
             "too_few_rows", fails, "there are too few rows for the columns", summary, advice
         )
-    elif refit.drift is None and workspace.fits_exactly:
+    elif estimation.is_exact:
         summary = "The model fits every row exactly."
         advice = "Make sure that the response was not computed from the predictors."
         yield _Problem("exact_fit", False, "the fit is exact", summary, advice)
     elif (
-        unpenalised
-        and workspace.response.is_counted
-        and events < min(EVENTS_PER_COEFFICIENT * count, workspace.n_rows)
+        estimation.is_unpenalised
+        and model.response.is_counted
+        and events < min(EVENTS_PER_COEFFICIENT * count, model.n_rows)
     ):
         summary = (
             f"There are only {number(events)} events for {counted(count, 'coefficient')}. With "

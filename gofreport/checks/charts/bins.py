@@ -1,20 +1,19 @@
 """Cut the rows into slices of a variable, and average the residuals in each."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gofreport.fits.interface import Fit
 from gofreport.inference.hosmer_lemeshow import quantile_groups
 from gofreport.model.terms import Variable
 from gofreport.runtime.arrays import Array
 
-if TYPE_CHECKING:
-    from gofreport.checks.context import Workspace
-
 _MAX_LEVELS = 16
 _MAX_BINS = 24
 _CHART_ROWS = 200_000
+# Where events are rare, a single one must not leave the band: 1 / 2.58², for five bins.
+_ONE_EVENT = 0.15
 
 
 @dataclass(frozen=True)
@@ -29,27 +28,27 @@ class Bins:
         return "within each level" if self.names else "within slices of the rows"
 
 
-def chart_rows(workspace: "Workspace") -> slice:
-    return slice(None, None, workspace.n_rows // (_CHART_ROWS + 1) + 1)
+def chart_rows(fit: Fit) -> slice:
+    return slice(None, None, fit.model.n_rows // (_CHART_ROWS + 1) + 1)
 
 
-def bins_of(workspace: "Workspace", variable: Variable) -> Bins:
+def bins_of(fit: Fit, variable: Variable) -> Bins:
     """Few enough that a fault which the tests detect also shows: the band widens with each bin."""
     if variable.levels is not None:
-        return named_bins(workspace, variable, _MAX_LEVELS)
-    values = variable.values[workspace.order[chart_rows(workspace)]]
+        return named_bins(fit, variable, _MAX_LEVELS)
+    values = variable.at(chart_rows(fit))
     count = int(np.clip(np.cbrt(len(values)), 5, _MAX_BINS))
     codes = quantile_groups(values, count)
     if codes.max() < 2:
-        return named_bins(workspace, variable, count)
+        return named_bins(fit, variable, count)
     if codes.max() >= 8:
         codes = _without_slivers(codes)
     return Bins(values, codes, np.bincount(codes, values) / np.bincount(codes))
 
 
-def named_bins(workspace: "Workspace", variable: Variable, count: int) -> Bins:
+def named_bins(fit: Fit, variable: Variable, count: int) -> Bins:
     """Named ranges of a number, or the commonest levels of a factor with the rest pooled."""
-    values = variable.values[workspace.order[chart_rows(workspace)]]
+    values = variable.at(chart_rows(fit))
     if variable.levels is None:
         codes = quantile_groups(values, count)
         names = _range_names([values[codes == k] for k in range(codes.max() + 1)])
@@ -64,20 +63,18 @@ def named_bins(workspace: "Workspace", variable: Variable, count: int) -> Bins:
     return Bins(values, codes, np.arange(len(names)), names)
 
 
-def averages(workspace: "Workspace", codes: Array) -> tuple[Array, Array]:
+def averages(fit: Fit, codes: Array) -> tuple[Array, Array]:
     """The weighted mean of y - mu in each bin, and its standard error."""
-    baseline, rows = workspace.baseline, chart_rows(workspace)
-    response, mu = baseline.response, baseline.mu[rows]
+    residuals, response, rows = fit.residuals(), fit.model.response, chart_rows(fit)
     weights = response.weights[rows]
-    gaps, totals = weights * (response.y[rows] - mu), np.bincount(codes, weights)
-    variances = np.bincount(codes, weights * response.family.variance(mu))
+    gaps, totals = weights * (response.y[rows] - residuals.mean[rows]), np.bincount(codes, weights)
+    variances = np.bincount(codes, weights**2 * residuals.variances[rows])
     means = np.bincount(codes, gaps) / totals
     if response.is_binary:
-        # Where events are rare, a single one must not leave the band.
-        return means, np.sqrt(variances + 0.15) / totals
+        return means, np.sqrt(variances + _ONE_EVENT) / totals
     # Where the spread is wider than the model's, the band must be too.
     observed = np.bincount(codes, (gaps - weights * means[codes]) ** 2)
-    return means, np.sqrt(np.maximum(baseline.pearson_scale * variances, observed)) / totals
+    return means, np.sqrt(np.maximum(residuals.dispersion * variances, observed)) / totals
 
 
 def smoothed(x: Array, y: Array, weights: Array) -> tuple[Array, Array]:

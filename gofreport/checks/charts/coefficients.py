@@ -1,18 +1,16 @@
 """Plots about the coefficients: intervals, evidence, bounds and the lasso path."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gofreport.checks.charts.common import drawn, jitter, thinned
 from gofreport.checks.charts.spec import Chart, Layer, Role, layer
-from gofreport.inference.intervals import Band
+from gofreport.fits.capabilities import Separation
+from gofreport.fits.interface import Fit
+from gofreport.inference.intervals import Intervals
 from gofreport.runtime.arrays import Array
 from gofreport.solvers.lasso import LassoPath
-
-if TYPE_CHECKING:
-    from gofreport.checks.context import Workspace
 
 MAX_ROWS = 15
 _MAX_PATHS = 25
@@ -20,15 +18,15 @@ _SMALLEST_PVALUE = 1e-6
 
 
 def coefficient_chart(
-    workspace: "Workspace", band: Band, alpha: float, threshold: float | None = None
+    fit: Fit, intervals: Intervals, alpha: float, threshold: float | None = None
 ) -> Chart:
     """Per standard deviation, so that columns share an axis; with a threshold, per unit."""
-    pvalues = band.exceedance_pvalues(threshold or 0.0)
-    order = band.ranking()
+    pvalues = intervals.exceedance_pvalues(threshold or 0.0)
+    order = intervals.ranking()
     order = order[np.argsort(pvalues[order], kind="stable")]
-    shown = order[np.isfinite(band.standard_errors[order])][:MAX_ROWS]
-    units = workspace.user_scales[shown] if threshold is None else 1.0
-    x, half = band.estimates[shown] * units, band.half_widths(alpha)[shown] * units
+    shown = order[np.isfinite(intervals.standard_errors[order])][:MAX_ROWS]
+    units = fit.model.user_scales[shown] if threshold is None else 1.0
+    x, half = intervals.estimates[shown] * units, intervals.half_widths(alpha)[shown] * units
     rules = [layer("vline", "expected", x=at) for at in {-(threshold or 0), threshold or 0}]
     meaning = "outside the lines marks a large" if threshold else "clear of the line marks a real"
     return Chart(
@@ -41,7 +39,7 @@ def coefficient_chart(
             *rules,
             *_intervals(x, x - half, x + half, pvalues[shown] <= alpha, "Detected", "Not detected"),
         ),
-        y_categories=tuple(workspace.model.names[j] for j in shown),
+        y_categories=tuple(fit.model.names[j] for j in shown),
     )
 
 
@@ -64,7 +62,7 @@ def evidence_chart(names: Sequence[str], adjusted: Array, alpha: float) -> Chart
     )
 
 
-def inflation_chart(factors: Mapping[str, float], line: float) -> Chart:
+def inflation_chart(factors: Mapping[str, float], limit: float) -> Chart:
     shown = sorted(factors, key=lambda name: -factors[name])[:MAX_ROWS]
     x = np.array([factors[name] for name in shown])
     return Chart(
@@ -73,17 +71,19 @@ def inflation_chart(factors: Mapping[str, float], line: float) -> Chart:
         "Variance inflation factor",
         "",
         (
-            layer("vline", "expected", x=line),
-            *_intervals(x, np.ones(len(x)), x, x > line, "High", "Acceptable", ("flagged", "data")),
+            layer("vline", "expected", x=limit),
+            *_intervals(
+                x, np.ones(len(x)), x, x > limit, "High", "Acceptable", ("flagged", "data")
+            ),
         ),
         x_scale="log",
         y_categories=tuple(shown),
     )
 
 
-def sparsity_chart(band: Band, alpha: float, claim: int | None) -> Chart:
-    pvalues = np.append(np.sort(band.adjusted_pvalues), 1.0)
-    sizes = np.arange(min(len(pvalues), max(len(band.detected(alpha)), claim or 0) + 6))
+def sparsity_chart(intervals: Intervals, alpha: float, claim: int | None) -> Chart:
+    pvalues = np.append(np.sort(intervals.adjusted_pvalues), 1.0)
+    sizes = np.arange(min(len(pvalues), max(len(intervals.detected(alpha)), claim or 0) + 6))
     sizes = sizes[:: len(sizes) // 200 + 1]
     return _claim_chart(
         "Could at most this many coefficients be non-zero?",
@@ -94,12 +94,12 @@ def sparsity_chart(band: Band, alpha: float, claim: int | None) -> Chart:
     )
 
 
-def beta_min_chart(band: Band, alpha: float, bound: float, claim: float | None) -> Chart:
+def beta_min_chart(intervals: Intervals, alpha: float, bound: float, claim: float | None) -> Chart:
     sizes = np.linspace(0, max(1.6 * bound, 1.1 * (claim or 0)), 60)
     return _claim_chart(
         "Could every real effect be at least this large?",
         "Smallest non-zero coefficient claimed",
-        (sizes, np.array([band.beta_min_pvalue(size) for size in sizes])),
+        (sizes, np.array([intervals.beta_min_pvalue(size) for size in sizes])),
         alpha,
         claim,
     )
@@ -137,25 +137,24 @@ def path_chart(path: LassoPath, names: Sequence[str], survivors: Array, noise: f
     )
 
 
-def separation_chart(workspace: "Workspace", names: Sequence[str]) -> Chart:
-    if len(names) == 1:
-        label = names[0]
-        x = workspace.model.X[workspace.order, workspace.model.names.index(label)]
+def separation_chart(fit: Fit, separation: Separation) -> Chart:
+    if len(separation.columns) == 1:
+        (j,) = separation.columns
+        label, x = fit.model.names[j], fit.model.column(j)
     else:
-        label = "Separating combination of the predictors"
-        x = workspace.refit.design @ workspace.refit.drift
+        label, x = "Separating combination of the predictors", separation.direction
         x = x / np.abs(x).max()  # only its direction means anything
-    y, binary = workspace.response.y, workspace.response.is_binary
+    y, binary = fit.model.response.y, fit.model.response.is_binary
     shown = thinned(x, y)
     x, heights = x[shown], 1 - y[shown] + jitter(len(shown)) if binary else y[shown]
-    is_dummy = bool(np.isin(x, (0, 1)).all())
+    is_dummy = bool(np.isin(x.round(9), (0, 1)).all())
     if is_dummy:
         x = x + jitter(len(x), step=0.754878)
     return Chart(
         "The outcome along the separating direction",
         "Each dot is a row. On one side of a cut, every row has the same outcome.",
         label,
-        workspace.model.response_name,
+        fit.model.response_name,
         (layer("points", "data", x=x, y=heights),),
         x_categories=("0", "1") if is_dummy else (),
         y_categories=("1", "0") if binary else (),

@@ -1,7 +1,5 @@
 """Residuals against a variable, with the band that a correct model would stay in."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy import special
 
@@ -15,29 +13,25 @@ from gofreport.checks.charts.common import (
     thinned,
 )
 from gofreport.checks.charts.spec import Chart, Layer, layer
+from gofreport.checks.wording import spoken
+from gofreport.fits.interface import Fit
+from gofreport.inference.sandwich import studentised
 from gofreport.inference.serial import SerialCorrelation
-from gofreport.model.terms import Variable
+from gofreport.model.terms import Role, Variable
 from gofreport.runtime.arrays import Array
-
-if TYPE_CHECKING:
-    from gofreport.checks.context import Workspace
 
 # With more rows than this, their scatter would dwarf the averages and the band.
 _ROWS_SHOWN = 120
-_FITTED = "the fitted value"
 
 
-def fitted_chart(workspace: "Workspace", suggested: Array | None = None) -> Chart:
-    fitted = workspace.as_variable(_FITTED, workspace.baseline.mu)
-    return variable_chart(workspace, fitted, suggested)
+def fitted_chart(fit: Fit, suggested: Array | None = None) -> Chart:
+    return variable_chart(fit, Role.FITTED.variable(fit.residuals().mean), suggested)
 
 
-def variable_chart(
-    workspace: "Workspace", variable: Variable, suggested: Array | None = None
-) -> Chart:
+def variable_chart(fit: Fit, variable: Variable, suggested: Array | None = None) -> Chart:
     """Average response residuals in bins or levels. `suggested` holds a better fit's means."""
-    bins = bins_of(workspace, variable)
-    means, errors = averages(workspace, bins.codes)
+    bins = bins_of(fit, variable)
+    means, errors = averages(fit, bins.codes)
     limit = band_width(len(means)) * errors
     reading = (
         f"The residuals are averaged {bins.grouping}. "
@@ -48,29 +42,29 @@ def variable_chart(
         reading = "The model gives each level its own mean, so every average is zero by design."
     layers = [expected_range(bins.places, -limit, limit), layer("hline", "expected", y=0)]
     layers += judged_points(bins.places, means, -limit, limit, "Average")
-    rows_shown = not workspace.response.is_binary and (pinned or workspace.n_rows <= _ROWS_SHOWN)
+    rows_shown = not fit.model.response.is_binary and (pinned or fit.model.n_rows <= _ROWS_SHOWN)
     if rows_shown:
-        layers.append(_single_rows(workspace, bins))
+        layers.append(_single_rows(fit, bins))
     if suggested is not None:
-        layers.append(_suggested_curve(workspace, bins, suggested, rows_shown))
+        layers.append(_suggested_curve(fit, bins, suggested, rows_shown))
         reading += " The curve is the pattern that the suggested fix would remove."
     return Chart(
-        f"Residuals against {variable.name}",
+        f"Residuals against {spoken(fit.model, variable).phrase}",
         reading,
-        _axis_label(variable.name),
-        f"{workspace.model.response_name}: observed − fitted",
+        spoken(fit.model, variable).axis,
+        f"{fit.model.response_name}: observed − fitted",
         tuple(layers),
         x_categories=bins.names,
     )
 
 
-def interaction_chart(workspace: "Workspace", first: Variable, second: Variable) -> Chart:
+def interaction_chart(fit: Fit, first: Variable, second: Variable) -> Chart:
     if first.levels is not None and second.levels is None:
         first, second = second, first  # level names read better down the side
-    count = 3 if workspace.n_rows < 200 else 4 if workspace.n_rows < 1500 else 5
-    across, down = (named_bins(workspace, variable, count) for variable in (first, second))
+    count = 3 if fit.model.n_rows < 200 else 4 if fit.model.n_rows < 1500 else 5
+    across, down = (named_bins(fit, variable, count) for variable in (first, second))
     cells, codes = np.unique(across.codes * len(down.names) + down.codes, return_inverse=True)
-    means, errors = averages(workspace, codes)
+    means, errors = averages(fit, codes)
     x, y = np.divmod(cells, len(down.names))
     names = down.names
     if second.levels is None:  # numbers rise upwards
@@ -87,12 +81,10 @@ def interaction_chart(workspace: "Workspace", first: Variable, second: Variable)
     )
 
 
-def spread_chart(workspace: "Workspace", variable: Variable, name: str) -> Chart:
-    rows, baseline = chart_rows(workspace), workspace.baseline
-    if name == _FITTED:
-        variable = workspace.as_variable(name, baseline.mu)
-    bins = bins_of(workspace, variable)
-    squares = baseline.residual[rows] ** 2 / np.maximum(1 - baseline.leverage[rows], 1e-6)
+def spread_chart(fit: Fit, variable: Variable) -> Chart:
+    rows, residuals, name = chart_rows(fit), fit.residuals(), spoken(fit.model, variable)
+    bins = bins_of(fit, variable)
+    squares = studentised(residuals.pearson[rows], residuals.leverage[rows]) ** 2
     squares = squares / squares.mean()
     counts = np.bincount(bins.codes)
     variances = np.bincount(bins.codes, squares) / counts
@@ -101,10 +93,10 @@ def spread_chart(workspace: "Workspace", variable: Variable, name: str) -> Chart
     tail = special.ndtr(-band_width(len(counts)))
     low, high = (np.sqrt(special.chdtri(df, level) / df) for level in (1 - tail, tail))
     return Chart(
-        f"Spread of the residuals against {name}",
+        f"Spread of the residuals against {name.phrase}",
         f"The standard deviation of the residuals {bins.grouping}, divided by the overall one. "
         "If the spread is even, the dots stay in the band.",
-        _axis_label(name),
+        name.axis,
         "Relative spread",
         (
             expected_range(bins.places, low, high),
@@ -131,26 +123,21 @@ def autocorrelation_chart(serial: SerialCorrelation) -> Chart:
     )
 
 
-def _single_rows(workspace: "Workspace", bins: Bins) -> Layer:
-    baseline = workspace.baseline
-    residuals = (baseline.response.y - baseline.mu)[chart_rows(workspace)]
+def _single_rows(fit: Fit, bins: Bins) -> Layer:
+    residuals = (fit.model.response.y - fit.residuals().mean)[chart_rows(fit)]
     shown = thinned(residuals)
     x = bins.codes[shown] + jitter(len(shown)) if bins.names else bins.values[shown]
     return layer(
-        "points", "context", rows_name(len(shown), workspace.n_rows), x=x, y=residuals[shown]
+        "points", "context", rows_name(len(shown), fit.model.n_rows), x=x, y=residuals[shown]
     )
 
 
-def _suggested_curve(workspace: "Workspace", bins: Bins, means: Array, whole_range: bool) -> Layer:
-    baseline, rows = workspace.baseline, chart_rows(workspace)
+def _suggested_curve(fit: Fit, bins: Bins, means: Array, whole_range: bool) -> Layer:
+    rows = chart_rows(fit)
     along = bins.codes.astype(float) if bins.names else bins.values
-    x, y = smoothed(along, (means - baseline.mu)[rows], baseline.response.weights[rows])
+    x, y = smoothed(along, (means - fit.residuals().mean)[rows], fit.model.response.weights[rows])
     if not whole_range:
         inner = x[(x > bins.places[0]) & (x < bins.places[-1])]
         grid = np.r_[bins.places[0], inner, bins.places[-1]]
         x, y = grid, np.asarray(np.interp(grid, x, y))
     return layer("line", "suggested", "Suggested fix", x=x, y=y)
-
-
-def _axis_label(name: str) -> str:
-    return "Fitted value" if name == _FITTED else name.removeprefix("the ")

@@ -1,6 +1,6 @@
 """Plots of a distribution against the one the model expects."""
 
-from typing import TYPE_CHECKING, Literal, Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 from scipy import special
@@ -14,12 +14,11 @@ from gofreport.checks.charts.common import (
     thinned,
 )
 from gofreport.checks.charts.spec import Chart, layer
+from gofreport.fits.capabilities import Influence
+from gofreport.fits.interface import Fit
 from gofreport.inference.hosmer_lemeshow import RiskGroups
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import number
-
-if TYPE_CHECKING:
-    from gofreport.checks.context import Workspace
 
 _MAX_BARS = 30
 _NAMED_ROWS = 5
@@ -50,10 +49,9 @@ def null_chart(test: Simulated, label: str) -> Chart:
     )
 
 
-def scatter_chart(workspace: "Workspace") -> Chart:
+def scatter_chart(fit: Fit) -> Chart:
     """Pearson residuals, whose spread the family fixes at 1."""
-    baseline = workspace.baseline
-    mu, residuals = baseline.mu, baseline.residual
+    mu, residuals = fit.residuals().mean, fit.residuals().pearson
     shown, limit = thinned(mu, residuals), band_width(1)
     outside = float(np.mean(np.abs(residuals) > limit))
     return Chart(
@@ -102,21 +100,21 @@ def quantile_chart(scores: Array, simulated: Array) -> Chart:
     )
 
 
-def rootogram(workspace: "Workspace") -> Chart:
-    distribution, baseline = workspace.distribution, workspace.baseline
-    rows = slice(None, None, workspace.n_rows // 2000 + 1)
-    counts = np.rint(baseline.response.y * distribution.weights)
+def rootogram(fit: Fit) -> Chart:
+    law = fit.law()
+    rows = slice(None, None, fit.model.n_rows // 2000 + 1)
+    counts = np.rint(fit.model.response.y * law.weights)
     low, high = np.quantile(counts, [0.0, 0.98])
     low = 0 if low < _MAX_BARS else low
     width = max(np.ceil((high - low + 1) / _MAX_BARS), 1)
     uppers = low - 1 + width * np.arange(max(int((high - low) // width), 3) + 2)
-    part = type(distribution)(distribution.family, distribution.weights[rows])
+    part = law.take(rows)
     limits = np.maximum(uppers, 0)[:, None] / part.weights
-    below = part.at_most(limits, baseline.mu[rows], 1.0) * (uppers >= 0)[:, None]
-    chances = np.diff(below, axis=0).clip(0)
-    expected = workspace.n_rows * chances.mean(axis=1)
+    below = part.cdf(limits) * (uppers >= 0)[:, None]
+    masses = np.diff(below, axis=0).clip(0)
+    expected = fit.model.n_rows * masses.mean(axis=1)
     limit = band_width(len(expected)) * np.sqrt(
-        workspace.n_rows * (chances * (1 - chances)).mean(axis=1)
+        fit.model.n_rows * (masses * (1 - masses)).mean(axis=1)
     )
     observed = np.histogram(counts, uppers + 0.5)[0]
     places = uppers[1:] - (width - 1) / 2
@@ -125,7 +123,7 @@ def rootogram(workspace: "Workspace") -> Chart:
         "Observed and expected counts",
         "If the family is right, each bar ends in the band. "
         "Heights are square roots, so that rare counts show.",
-        workspace.model.response_name if np.ptp(distribution.weights) == 0 else "Count",
+        fit.model.response_name if np.ptp(law.weights) == 0 else "Count",
         "Square root of the number of rows",
         (
             expected_range(places, least, most),
@@ -135,8 +133,8 @@ def rootogram(workspace: "Workspace") -> Chart:
     )
 
 
-def calibration_chart(workspace: "Workspace", groups: RiskGroups) -> Chart:
-    scale = 1.0 if workspace.response.is_binary else max(workspace.baseline.pearson_scale, 1.0)
+def calibration_chart(fit: Fit, groups: RiskGroups) -> Chart:
+    scale = max(fit.residuals().dispersion, 1.0)
     x = groups.predicted
     limit = band_width(len(x)) * np.sqrt(scale * groups.variances) + 0.5 / groups.sizes
     low, high = (x - limit).clip(0), (x + limit).clip(max=1)
@@ -154,16 +152,15 @@ def calibration_chart(workspace: "Workspace", groups: RiskGroups) -> Chart:
     )
 
 
-def influence_chart(
-    workspace: "Workspace", residuals: Array, cooks: Array, flagged: Array, influential: Array
-) -> Chart:
-    leverage = workspace.baseline.leverage
+def influence_chart(fit: Fit, influence: Influence, flagged: Array, influential: Array) -> Chart:
+    leverage = fit.residuals().leverage
+    residuals, cooks = influence.residuals, influence.cooks_distances
     shown, influential = thinned(leverage, residuals, cooks), np.setdiff1d(influential, flagged)
     rest = np.setdiff1d(shown, np.r_[flagged, influential])
     named, unnamed = flagged[:_NAMED_ROWS], flagged[_NAMED_ROWS:]
     flagged = np.r_[named, unnamed[thinned(residuals[unnamed], leverage[unnamed], most=150)]]
-    labels = [*workspace.row_labels(named), *[""] * (len(flagged) - len(named))]
-    pullers = workspace.row_labels(influential)
+    labels = [*fit.model.row_labels(named), *[""] * (len(flagged) - len(named))]
+    influential_labels = fit.model.row_labels(influential)
     layers = drawn(
         layer("hline", "expected", y=0),
         layer(
@@ -180,12 +177,12 @@ def influence_chart(
             "points",
             "data",
             "Most influential",
-            pullers,
+            influential_labels,
             x=leverage[influential],
             y=residuals[influential],
         ),
     )
-    if workspace.response.family.name == "gaussian":
+    if influence.is_normal:
         limit = band_width(len(leverage))
         layers = (
             expected_range(np.array([0.95 * leverage.min(), 1.02 * leverage.max()]), -limit, limit),

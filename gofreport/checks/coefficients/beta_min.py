@@ -1,25 +1,31 @@
 """Is some real effect weak?"""
 
+from gofreport.checks import needs
 from gofreport.checks.charts.coefficients import beta_min_chart
-from gofreport.checks.coefficients.predictors import band_method, claim_verdict, usable_band
-from gofreport.checks.context import Workspace
+from gofreport.checks.context import Context
 from gofreport.checks.outcome import Check, Outcome
 from gofreport.checks.results import Status
-from gofreport.runtime.words import number, percent, sentences
+from gofreport.checks.wording import claim_verdict
+from gofreport.runtime.words import (
+    number,
+    percent,
+    sentences,
+)
 
 
-def run(workspace: Workspace) -> Outcome:
-    band, alpha, claim = usable_band(workspace), workspace.options.alpha, workspace.options.beta_min
+def run(context: Context) -> Outcome:
+    intervals = context.fit.coefficients().intervals
+    alpha, claim = context.options.alpha, context.options.beta_min
     verdict, pvalue = "", None
     if claim is not None:
-        pvalue = band.beta_min_pvalue(claim)
+        pvalue = intervals.beta_min_pvalue(claim)
         wording = f"every non-zero coefficient is at least {number(claim)} in size"
-        verdict = claim_verdict(workspace, pvalue, wording)
+        verdict = claim_verdict(wording, pvalue, alpha)
     bound, weakest = None, None
     brief = "No effect clear enough to size"
     summary = "No effect is clear enough to say how small the weakest one is."
-    if limit := band.beta_min_bound(alpha):
-        bound, weakest = limit[0], workspace.model.names[limit[1]]
+    if limit := intervals.beta_min_bound(alpha):
+        bound, weakest = limit[0], context.model.names[limit[1]]
         brief = f"{weakest}: real, but at most {number(bound)} per unit"
         summary = (
             f"With {percent(1 - alpha)} confidence, the coefficient of {weakest} is not zero, yet "
@@ -36,11 +42,18 @@ def run(workspace: Workspace) -> Outcome:
         method=sentences(
             "Half of the level goes to detecting coefficients, and half to upper confidence limits "
             "for those detected.",
-            band_method(workspace),
+            context.fit.coefficients().method,
         ),
         details={"upper_bound": bound, "weakest": weakest, "hypothesis": claim},
-        charts=(beta_min_chart(band, alpha, bound, claim),) if bound is not None else (),
+        charts=(beta_min_chart(intervals, alpha, bound, claim),) if bound is not None else (),
     )
 
 
-CHECK = Check("beta_min", "Weakest effect", "Is some real effect weak?", "info", run)
+CHECK = Check(
+    "beta_min",
+    "Weakest effect",
+    "Is some real effect weak?",
+    "info",
+    run,
+    needs=(needs.predictors, needs.intervals),
+)

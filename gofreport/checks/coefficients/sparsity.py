@@ -1,26 +1,33 @@
 """How many coefficients are non-zero, at least?"""
 
+from gofreport.checks import needs
 from gofreport.checks.charts.coefficients import sparsity_chart
-from gofreport.checks.coefficients.predictors import band_method, claim_verdict, usable_band
-from gofreport.checks.context import Workspace
+from gofreport.checks.context import Context
 from gofreport.checks.outcome import Check, Outcome
 from gofreport.checks.results import Status
-from gofreport.runtime.words import agree, counted, percent, sentences
+from gofreport.checks.wording import claim_verdict
+from gofreport.runtime.words import (
+    agree,
+    counted,
+    percent,
+    sentences,
+)
 
 
-def run(workspace: Workspace) -> Outcome:
-    band, alpha, claim = usable_band(workspace), workspace.options.alpha, workspace.options.sparsity
-    bound = len(band.detected(alpha))
+def run(context: Context) -> Outcome:
+    intervals, n_columns = context.fit.coefficients().intervals, context.model.n_columns
+    alpha, claim = context.options.alpha, context.options.sparsity
+    bound = len(intervals.detected(alpha))
     verdict, pvalue = "", None
     if claim is not None:
-        pvalue = band.sparsity_pvalue(claim)
+        pvalue = intervals.sparsity_pvalue(claim)
         subject = f"at most {counted(claim, 'coefficient')} {agree(claim, 'is', 'are')}"
-        verdict = claim_verdict(workspace, pvalue, f"{subject} non-zero")
+        verdict = claim_verdict(f"{subject} non-zero", pvalue, alpha)
     summary = (
-        f"With {percent(1 - alpha)} confidence, at least {bound:,} of the {workspace.n_columns:,} "
+        f"With {percent(1 - alpha)} confidence, at least {bound:,} of the {n_columns:,} "
         f"coefficients {agree(bound, 'is', 'are')} non-zero. There may be more."
     )
-    if bound == workspace.n_columns:
+    if bound == n_columns:
         summary = f"With {percent(1 - alpha)} confidence, no coefficient is zero."
     elif not bound:
         summary = "No coefficient can be shown to differ from zero."
@@ -34,11 +41,18 @@ def run(workspace: Workspace) -> Outcome:
         method=sentences(
             '"At most s" is rejected when more than s simultaneous intervals exclude zero. '
             "The intercept does not count.",
-            band_method(workspace),
+            context.fit.coefficients().method,
         ),
         details={"lower_bound": bound, "hypothesis": claim},
-        charts=(sparsity_chart(band, alpha, claim),),
+        charts=(sparsity_chart(intervals, alpha, claim),),
     )
 
 
-CHECK = Check("sparsity", "Sparsity", "How many coefficients are non-zero?", "info", run)
+CHECK = Check(
+    "sparsity",
+    "Sparsity",
+    "How many coefficients are non-zero?",
+    "info",
+    run,
+    needs=(needs.predictors, needs.intervals),
+)

@@ -2,36 +2,39 @@
 
 import numpy as np
 
+from gofreport.checks import needs
 from gofreport.checks.charts.coefficients import coefficient_chart, path_chart
 from gofreport.checks.charts.shapes import null_chart
-from gofreport.checks.coefficients.predictors import band_method, usable_band
-from gofreport.checks.context import SAMPLE_ROWS, Workspace
-from gofreport.checks.outcome import Check, NotApplicable, Outcome
+from gofreport.checks.context import Context
+from gofreport.checks.outcome import Check, Outcome
 from gofreport.checks.results import Status
+from gofreport.fits.capabilities import NotApplicable
 from gofreport.inference.montecarlo import critical_value
-from gofreport.model.response import Response
-from gofreport.runtime.arrays import Array
-from gofreport.runtime.words import agree, listing, number, sentences
+from gofreport.runtime.words import (
+    agree,
+    listing,
+    number,
+    sentences,
+)
 from gofreport.solvers.lasso import LassoPath, lasso_path
-from gofreport.solvers.linalg import triangular_factor
 from gofreport.stats.threshold.procedure import GlobalThreshold, global_threshold
 
 _PATH_POINTS = 24
 
 
-def run(workspace: Workspace) -> Outcome:
-    workspace.require_predictors()
-    threshold = workspace.options.threshold
-    if threshold or workspace.errors.kind == "dependent":
-        return _any_above(workspace, threshold or 0.0)
-    return _any_signal(workspace)
+def run(context: Context) -> Outcome:
+    threshold = context.options.threshold
+    if threshold or context.model.covariance.kind == "dependent":
+        return _any_above(context, threshold or 0.0)
+    return _any_signal(context)
 
 
-def _any_above(workspace: Workspace, threshold: float) -> Outcome:
-    band, alpha = usable_band(workspace), workspace.options.alpha
-    pvalues = band.exceedance_pvalues(threshold)
+def _any_above(context: Context, threshold: float) -> Outcome:
+    needs.intervals(context.fit)
+    intervals, alpha = context.fit.coefficients().intervals, context.options.alpha
+    pvalues = intervals.exceedance_pvalues(threshold)
     order = np.argsort(pvalues, kind="stable")
-    above = [workspace.model.names[j] for j in order if pvalues[j] <= alpha]
+    above = [context.model.names[j] for j in order if pvalues[j] <= alpha]
     size = number(threshold)
     summary = (
         f"The {agree(len(above), 'coefficient', 'coefficients')} of {listing(above)} "
@@ -43,30 +46,30 @@ def _any_above(workspace: Workspace, threshold: float) -> Outcome:
         f"{len(above) or 'None'} clearly above {size}",
         summary,
         Status.INFO,
-        statistic=np.max((np.abs(band.estimates) - threshold) / band.standard_errors),
+        statistic=np.max((np.abs(intervals.estimates) - threshold) / intervals.standard_errors),
         pvalue=pvalues.min(),
-        effect=np.abs(band.estimates[np.isfinite(band.standard_errors)]).max(),
+        effect=np.abs(intervals.estimates[np.isfinite(intervals.standard_errors)]).max(),
         method=sentences(
             f"Rejects when a simultaneous interval lies wholly beyond ±{size}.",
-            band_method(workspace),
+            context.fit.coefficients().method,
         ),
         details={"threshold": threshold, "detected": above},
-        charts=(coefficient_chart(workspace, band, alpha, threshold),),
+        charts=(coefficient_chart(context.fit, intervals, alpha, threshold),),
     )
 
 
-def _any_signal(workspace: Workspace) -> Outcome:
-    options = workspace.options
-    test = workspace.remember("global threshold", lambda: _global_test(workspace))
+def _any_signal(context: Context) -> Outcome:
+    options = context.options
+    test = context.remember("global threshold", lambda: _global_test(context))
     noise = min(
         critical_value(test.null_entry_penalties, options.alpha), test.null_entry_penalties.max()
     )
-    path = _path(workspace, test.entry_penalty, noise)
+    path = _path(context, test.entry_penalty, noise)
     at_noise = path.coefs[np.argmin(np.abs(path.penalties - noise))] * (
         test.pvalue <= options.alpha
     )
     order = np.argsort(-np.abs(at_noise), kind="stable")[: np.count_nonzero(at_noise)]
-    survivors = [workspace.model.names[j] for j in order]
+    survivors = [context.model.names[j] for j in order]
     brief, summary = (
         "No signal above the noise",
         "Taken together, the predictors explain no more than noise would.",
@@ -95,53 +98,47 @@ def _any_signal(workspace: Workspace) -> Outcome:
         "penalty that sets every coefficient to zero on noise, at the report's level.",
         details={"threshold": 0.0, "noise_threshold": noise, "detected": survivors},
         charts=(
-            path_chart(path, workspace.model.names, order, noise),
+            path_chart(path, context.model.names, order, noise),
             null_chart(test, "Composite thresholding statistic"),
         ),
     )
 
 
-def _global_test(workspace: Workspace) -> GlobalThreshold:
-    options, errors = workspace.options, workspace.errors
-    if not workspace.X.any():
+def _global_test(context: Context) -> GlobalThreshold:
+    options, covariance = context.options, context.model.covariance
+    X, response, intercept = context.fit.as_glm()
+    if not X.any():
         raise NotApplicable("No predictor varies.")
     try:
         return global_threshold(
-            workspace.X,
-            workspace.response,
-            intercept=workspace.model.has_intercept,
-            seeds=workspace.seeds.child("threshold"),
+            X,
+            response,
+            intercept=intercept,
+            seeds=context.seeds.child("threshold"),
             n_resamples=options.n_resamples // 2,
-            robust=errors.kind == "robust",
-            clusters=errors.clusters,
+            robust=covariance.kind == "robust",
+            clusters=covariance.clusters,
             n_jobs=options.n_jobs,
         )
     except ValueError as reason:
-        if workspace.model.has_intercept:
+        if intercept:
             raise
         raise NotApplicable(str(reason)) from None
 
 
-def _path(workspace: Workspace, entry: float, noise: float) -> LassoPath:
+def _path(context: Context, entry: float, noise: float) -> LassoPath:
     """From just above the first entry down to half the threshold, which is on the grid."""
     top, bottom = 1.1 * max(entry, noise), 0.5 * min(max(entry, 0.1 * noise), noise)
     penalties = np.unique(np.append(np.geomspace(top, bottom, _PATH_POINTS), noise))[::-1]
-    if workspace.n_rows > SAMPLE_ROWS and not workspace.sparse:
-        X, response = _condensed(workspace)
-        return lasso_path(X, response, intercept=False, penalties=penalties)
-    intercept = workspace.model.has_intercept
-    return lasso_path(workspace.X, workspace.response, intercept=intercept, penalties=penalties)
-
-
-def _condensed(workspace: Workspace) -> tuple[Array, Response]:
-    """A square least-squares problem with the refit's curvature, in place of very many rows."""
-    refit, skip = workspace.refit, int(workspace.model.has_intercept)
-    factor = triangular_factor(workspace.X, refit.root_weight, bool(skip))[skip:, skip:]
-    factor = np.vstack([factor, np.zeros((3, len(factor)))])
-    factor *= np.sqrt(len(factor) / workspace.n_rows)
-    return factor, Response.checked(factor[:, refit.columns] @ refit.fit.coef, len(factor))
+    X, response, intercept = context.fit.as_glm(condensed=True)
+    return lasso_path(X, response, intercept=intercept, penalties=penalties)
 
 
 CHECK = Check(
-    "threshold", "Overall signal", "Does any signal clear the noise threshold?", "info", run
+    "threshold",
+    "Overall signal",
+    "Does any signal clear the noise threshold?",
+    "info",
+    run,
+    needs=(needs.predictors,),
 )

@@ -1,113 +1,97 @@
 """Do counts vary more, or less, than their family allows?"""
 
-from dataclasses import replace
-
 import numpy as np
-from scipy import special
 
+from gofreport.checks import needs
 from gofreport.checks.charts.shapes import null_chart, scatter_chart
-from gofreport.checks.context import Workspace
+from gofreport.checks.charts.spec import Chart
+from gofreport.checks.context import Context
 from gofreport.checks.fit.robust_errors import robust_errors_suggestion
-from gofreport.checks.outcome import Check, NotApplicable, Outcome
+from gofreport.checks.outcome import Check, Fault, Outcome
 from gofreport.checks.results import Suggestion
-from gofreport.fits.glm.negative_binomial import fit_negative_binomial, log_likelihood
-from gofreport.fits.glm.simulation import Fits, SimulatedTest
-from gofreport.fits.glm.spread import information_damping
-from gofreport.model.families import NegativeBinomial
-from gofreport.repair.gain import sampled
+from gofreport.checks.wording import default_alpha_warning, simulations
+from gofreport.fits.bootstrap import Replicates
+from gofreport.inference.scores import information_weights
+from gofreport.model.families import Support
+from gofreport.repair.families import (
+    overdispersed_fit,
+)
 from gofreport.runtime.arrays import Array
-from gofreport.runtime.words import number, sentences
+from gofreport.runtime.words import (
+    number,
+    sentences,
+)
 
-LINE = 1.25  # variance ratio, either way: standard errors are then off by about 12%
+MINOR_RATIO = 1.25  # of variances, either way. A convention: standard errors are then off by 12%
 
 
-def run(workspace: Workspace) -> Outcome:
-    family = workspace.response.family
-    if workspace.response.is_binary:
-        raise NotApplicable("A yes-or-no response cannot show extra spread.")
-    if family.has_free_scale:
-        raise NotApplicable(f"The {family} family estimates its own spread from the data.")
-    test = workspace.bootstrap.test("dispersion", _excess_spread, two_sided=True)
-    ratio = workspace.baseline.pearson_scale
-    outcome = Outcome(
+def run(context: Context) -> Outcome:
+    test = context.bootstrap.test_z_score("dispersion", _excess_spread)
+    residuals, family = context.fit.residuals(), context.model.response.family
+    ratio, chart = residuals.dispersion, null_chart(test, "Excess spread (z-score)")
+    return Outcome(
         brief="No sign of over- or underdispersion",
         summary=f"The variance is {number(ratio)} times what the {family} family expects, which "
         "is within the range of chance.",
         statistic=test.statistic,
-        pvalue=guarded_pvalue(workspace, test),
+        pvalue=test.pvalue,
         pvalue_is_bound=test.at_floor,
         effect=ratio,
-        severity=abs(np.log(ratio)) / np.log(LINE),
+        severity=abs(np.log(ratio)) / np.log(MINOR_RATIO),
         method="A Pearson statistic with Farrington's correction for small counts, compared on "
         f"both sides with {simulations(test)}.",
-        details={"ratio": ratio, "pearson_chi2": ratio * workspace.baseline.df_residual},
-        charts=(null_chart(test, "Excess spread (z-score)"),),
-        allowed=workspace.allowance,
+        details={"ratio": ratio, "pearson_chi2": ratio * residuals.df},
+        charts=(chart,),
+        allowed=context.model.covariance.allowance,
+        fault=lambda: _fault(context, ratio, chart),
     )
-    return replace(outcome, fault=lambda: _fault(workspace, outcome))
 
 
-def simulations(test: SimulatedTest) -> str:
-    return f"{len(test.null_distribution):,} data sets simulated from the fit and refitted"
+def _excess_spread(data: Replicates, rng: np.random.Generator) -> Array:
+    law = data.law
+    z = (data.y - law.mean) / np.sqrt(law.variance)
+    excess = z * (z - law.skewness) - 1 + data.leverage
+    # A single trial's excess has a variance of zero, so keep the sum off zero.
+    variances = np.maximum(2 + law.excess_kurtosis - law.skewness**2, 1e-3)
+    weights = information_weights(law.skewness) ** 2
+    return np.sum(weights * excess, axis=-1) / np.sqrt(np.sum(weights**2 * variances, axis=-1))
 
 
-def guarded_pvalue(workspace: Workspace, test: SimulatedTest) -> float:
-    """A subset can be too small to show rare events, so its p-value may not beat the normal one."""
-    if not workspace.bootstrap.on_subset:
-        return test.pvalue
-    return max(test.pvalue, float(2 * special.ndtr(-abs(test.statistic))))
-
-
-def _excess_spread(fits: Fits, rng: np.random.Generator) -> Array:
-    family, weights, mu = fits.distribution.family, fits.distribution.weights, fits.mu
-    variance, slope = family.variance(mu), family.variance_slope(mu)
-    excess = (weights * (fits.y - mu) ** 2 - slope * (fits.y - mu)) / variance - 1 + fits.leverage
-    damping = information_damping(slope / np.sqrt(weights * variance)) ** 2
-    # The variance of `excess` is 2 + V''/weight, for a variance function that is quadratic.
-    bend = family.variance_slope(mu + 1) - slope
-    spread = np.sum(damping**2 * np.maximum(2 + bend / weights, 1e-3), axis=-1)
-    return np.sum(damping * excess, axis=-1) / np.sqrt(spread)
-
-
-def _fault(workspace: Workspace, outcome: Outcome) -> Outcome:
-    family, ratio = workspace.response.family, outcome.effect or 1.0
-    too_wide = ratio > 1
+def _fault(context: Context, ratio: float, chart: Chart) -> Fault:
+    fit, family = context.fit, context.model.response.family
+    too_wide, has_trials = ratio > 1, family.support is Support.PROPORTION
     fault, times = "overdispersed" if too_wide else "underdispersed", _ratio_text(ratio)
     # statsmodels' own scale="X2" ignores the trials of a two-column binomial response.
-    how = workspace.hint(
-        f"scale={float(f'{ratio:.3g}')}" if family.name == "binomial" else 'scale="X2"'
-    )
-    wider_family = _negative_binomial_suggestion(workspace) or Suggestion(
+    how = fit.model.origin.hint(f"scale={float(f'{ratio:.3g}')}" if has_trials else 'scale="X2"')
+    wider_family = _negative_binomial_suggestion(context) or Suggestion(
         f"Estimate the scale{how}, as in a quasi-likelihood fit. In a refit this multiplied every "
         f"standard error by {_ratio_text(np.sqrt(ratio))} (exploratory).",
         check="dispersion",
     )
-    robust = robust_errors_suggestion(workspace, "dispersion", "Or keep the model and use")
+    robust = robust_errors_suggestion(fit, "dispersion", "Or keep the model and use")
     remedy = "Use robust standard errors or estimate the scale."
-    if isinstance(family, NegativeBinomial) and not family.alpha_estimated:
+    if family.has_fixed_shape:
         remedy = "Estimate alpha from the data instead of fixing it."
-    elif too_wide and family.name == "poisson":
+    elif too_wide and family.overdispersed:
         remedy = "Use a negative binomial model, or keep this one with robust standard errors."
-    elif too_wide and family.name == "binomial":
+    elif too_wide and has_trials:
         remedy = "Use robust standard errors, a quasi-binomial scale or a beta-binomial model."
-    return replace(
-        outcome,
-        brief=f"{fault.capitalize()}: {times} times the expected variance",
-        headline=f"the counts are {fault}, with {times} times the expected variance",
-        summary=sentences(
+    return Fault(
+        f"the counts are {fault}, with {times} times the expected variance",
+        f"{fault.capitalize()}: {times} times the expected variance",
+        sentences(
             f"The counts are {fault}: their variance is {times} times what the {family} family "
             "expects.",
-            default_alpha_warning(workspace),
+            default_alpha_warning(fit),
         ),
+        remedy,
         consequence=f"Standard errors that assume this family are too "
         f"{'small' if too_wide else 'large'} by a factor of about "
         f"{_ratio_text(np.sqrt(max(ratio, 1 / ratio)))}.",
-        advice=remedy,
-        effect_text=f"The variance is {times} times the expected one. Between {1 / LINE:g} and "
-        f"{LINE:g} times counts as minor.",
-        charts=(scatter_chart(workspace), *outcome.charts),
+        effect_text=f"The variance is {times} times the expected one. Between "
+        f"{1 / MINOR_RATIO:g} and {MINOR_RATIO:g} times counts as minor.",
+        charts=(scatter_chart(fit), chart),
         suggestions=tuple(filter(None, (wider_family, robust))),
-        explains=("variance", "zeros", "distribution", "outliers"),
     )
 
 
@@ -115,34 +99,34 @@ def _ratio_text(ratio: float) -> str:
     return number(ratio, 3 if 1 < ratio < 1.5 else 2)
 
 
-def default_alpha_warning(workspace: Workspace) -> str:
-    family = workspace.response.family
-    if isinstance(family, NegativeBinomial) and not family.alpha_estimated and family.alpha == 1:
-        return "Alpha is fixed at 1, the default; it was not estimated from your data."
-    return ""
-
-
-def _negative_binomial_suggestion(workspace: Workspace) -> Suggestion | None:
-    family = workspace.response.family
-    if family.name == "binomial" or getattr(family, "alpha_estimated", False):
+def _negative_binomial_suggestion(context: Context) -> Suggestion | None:
+    start = context.sampled().fit
+    if (wider := overdispersed_fit(start)) is None:
         return None
-    start = sampled(workspace)
-    refit, likelihood = fit_negative_binomial(start.baseline)
-    gain = likelihood - log_likelihood(start.distribution, start.response.y, start.baseline.mu)
-    if gain < 2:
-        return None
-    fitted = refit.response.family
-    assert isinstance(fitted, NegativeBinomial)
-    action = "Use a negative binomial model" if family.name == "poisson" else "Estimate alpha"
-    before, after = (_ratio_text(fit.pearson_scale) for fit in (start.baseline, refit))
+    has_alpha = start.model.response.family.has_fixed_shape
+    action = "Estimate alpha" if has_alpha else "Use a negative binomial model"
+    alpha = wider.model.response.family.shape
+    before, after = (_ratio_text(fit.residuals().dispersion) for fit in (start, wider))
     return Suggestion(
-        f"{action}{workspace.hint('sm.NegativeBinomial')}. A refit gave alpha "
-        f"{number(fitted.alpha, 2)}, and the variance ratio went from {before} to {after} "
-        "(exploratory).",
+        f"{action}{start.model.origin.hint('sm.NegativeBinomial')}. A refit gave alpha "
+        f"{number(alpha, 2)}, and the variance ratio went from {before} to {after} (exploratory).",
         check="dispersion",
     )
 
 
 CHECK = Check(
-    "dispersion", "Dispersion", "Is there as much spread as the model expects?", "model", run
+    "dispersion",
+    "Dispersion",
+    "Is there as much spread as the model expects?",
+    "model",
+    run,
+    needs=(
+        needs.not_binary("A yes-or-no response cannot show extra spread."),
+        needs.that(
+            lambda fit: not fit.model.response.family.has_free_scale,
+            "The {family} family estimates its own spread from the data.",
+        ),
+        needs.residuals,
+        needs.law,
+    ),
 )

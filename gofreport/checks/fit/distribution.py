@@ -1,64 +1,78 @@
 """Do the residuals have the shape that the family assumes?"""
 
-from dataclasses import replace
+from enum import Enum
 
 import numpy as np
 from scipy import special
 
+from gofreport.checks import needs
 from gofreport.checks.charts.shapes import quantile_chart
-from gofreport.checks.context import Workspace
-from gofreport.checks.fit.dispersion import simulations
-from gofreport.checks.outcome import Check, NotApplicable, Outcome
+from gofreport.checks.context import Context
+from gofreport.checks.outcome import Check, Fault, Outcome
 from gofreport.checks.results import Suggestion
-from gofreport.fits.glm.simulation import Fits
-from gofreport.model.families import GAMMA, GAUSSIAN, INVERSE_GAUSSIAN
-from gofreport.repair.gain import sampled, with_families
+from gofreport.checks.wording import simulations
+from gofreport.fits.bootstrap import Replicates
+from gofreport.fits.interface import Fit
+from gofreport.model.families import Support
+from gofreport.repair.families import (
+    other_continuous_fits,
+)
 from gofreport.runtime.arrays import Array
-from gofreport.runtime.words import number
+from gofreport.runtime.words import (
+    number,
+)
 
-LINE = 0.05  # largest gap between the residuals' distribution function and the model's
+# A convention: the largest gap between the residuals' distribution function and the model's.
+MINOR_GAP = 0.05
+# These two choose words and advice only.
+_USUAL_SD = (0.85, 1.15)  # of the normal scores; outside it their width is the plainest fault
+_MAX_GAP_LEFT = 0.5  # share of the gap that a suggested family may leave
 
 
-def run(workspace: Workspace) -> Outcome:
-    if workspace.response.is_binary:
-        raise NotApplicable("A yes-or-no response has no shape to check beyond its mean.")
-    workspace.require_assumed_distribution()
-    bootstrap, seeds = workspace.bootstrap, workspace.seeds.child("distribution")
+class Shape(Enum):
+    WIDE = "are too spread out"
+    NARROW = "are too concentrated"
+    RIGHT_SKEWED = "are skewed to the right"
+    LEFT_SKEWED = "are skewed to the left"
+    HEAVY_TAILED = "have heavy tails"
+    LIGHT_TAILED = "have light tails"
+
+
+def run(context: Context) -> Outcome:
+    bootstrap, seeds = context.bootstrap, context.seeds.child("distribution")
     levels = _sorted_levels(bootstrap.observed, seeds.generator())
     test = bootstrap.test(
         "distribution",
-        lambda fits, rng: anderson_darling(
-            levels if fits is bootstrap.observed else _sorted_levels(fits, rng)
+        lambda data, rng: anderson_darling(
+            levels if data is bootstrap.observed else _sorted_levels(data, rng)
         ),
     )
     simulated = np.vstack(
-        [_sorted_levels(fits, seeds.generator(k)) for k, fits in enumerate(bootstrap.draws(2))]
+        [_sorted_levels(data, seeds.generator(k)) for k, data in enumerate(bootstrap.draws(2))]
     )
     gap = _largest_gap(levels, simulated)
     scores = special.ndtri(levels)
     centred = (scores - scores.mean()) / (scores.std() or 1.0)
     squares = centred * centred
-    skewness, kurtosis = (
-        float(squares @ centred) / len(levels),
-        float(squares @ squares) / len(levels) - 3,
-    )
-    family = workspace.response.family
-    outcome = Outcome(
+    skewness = float(squares @ centred) / len(levels)
+    kurtosis = float(squares @ squares) / len(levels) - 3
+    shape = _shape(float(scores.std()), skewness, kurtosis)
+    return Outcome(
         brief="No sign of a wrong shape",
-        summary=f"The residuals are consistent with the {family} distribution.",
+        summary=f"The residuals are consistent with the {context.model.response.family} "
+        "distribution.",
         statistic=test.statistic,
         pvalue=test.pvalue,
         pvalue_is_bound=test.at_floor,
         effect=gap,
-        severity=gap / LINE,
+        severity=gap / MINOR_GAP,
         method="The Anderson-Darling statistic of the quantile residuals, compared with "
         f"{simulations(test)}.",
         details={"skewness": skewness, "excess_kurtosis": kurtosis},
         charts=(quantile_chart(scores, special.ndtri(simulated)),),
-        allowed=workspace.allowance,
+        allowed=context.model.covariance.allowance,
+        fault=lambda: _fault(context, gap, shape),
     )
-    shape = _shape(float(scores.std()), skewness, kurtosis)
-    return replace(outcome, fault=lambda: _fault(workspace, outcome, shape))
 
 
 def anderson_darling(levels: Array) -> Array:
@@ -68,8 +82,8 @@ def anderson_darling(levels: Array) -> Array:
     return -count - (np.log(levels) @ odd + np.log1p(-levels) @ odd[::-1]) / count
 
 
-def _sorted_levels(fits: Fits, rng: np.random.Generator) -> Array:
-    return np.sort(fits.distribution.quantile_residuals(fits.y, fits.mu, fits.dispersion, rng))
+def _sorted_levels(data: Replicates, rng: np.random.Generator) -> Array:
+    return np.sort(data.law.quantile_residuals(data.y, rng))
 
 
 def _largest_gap(levels: Array, simulated: Array) -> float:
@@ -79,61 +93,62 @@ def _largest_gap(levels: Array, simulated: Array) -> float:
     return float(np.abs(np.searchsorted(levels, grid) / len(levels) - expected).max())
 
 
-def _shape(spread: float, skewness: float, kurtosis: float) -> str:
-    if not 0.85 < spread < 1.15:
-        return "are too spread out" if spread > 1 else "are too concentrated"
+def _shape(sd: float, skewness: float, kurtosis: float) -> Shape:
+    if not _USUAL_SD[0] < sd < _USUAL_SD[1]:
+        return Shape.WIDE if sd > 1 else Shape.NARROW
     # Each moment against its own sampling error, with a lean towards the simpler fault.
     if skewness**2 / 6 > min(kurtosis**2 / 24, abs(kurtosis) / 24):
-        return f"are skewed to the {'right' if skewness > 0 else 'left'}"
-    return "have heavy tails" if kurtosis > 0 else "have light tails"
+        return Shape.RIGHT_SKEWED if skewness > 0 else Shape.LEFT_SKEWED
+    return Shape.HEAVY_TAILED if kurtosis > 0 else Shape.LIGHT_TAILED
 
 
-def _fault(workspace: Workspace, outcome: Outcome, shape: str) -> Outcome:
-    family, gap = workspace.response.family, outcome.effect or 0.0
+def _fault(context: Context, gap: float, shape: Shape) -> Fault:
+    response = context.model.response
     advice = "Try another family before relying on prediction intervals or tail probabilities."
-    if family.name == "gaussian" and "right" in shape and workspace.response.y.min() > 0:
-        advice = "For prediction intervals, model the log of the response or use a Gamma GLM."
-    elif family.name == "gaussian":
+    if response.family.support is Support.REAL:
         advice = "For prediction intervals, transform the response or use quantile regression."
-    return replace(
-        outcome,
-        brief=f"Residuals {shape}",
-        headline=f"the residuals {shape}",
-        summary=f"Compared with the {family} distribution, the residuals {shape}.",
+        if shape is Shape.RIGHT_SKEWED and response.y.min() > 0:
+            advice = "For prediction intervals, model the log of the response or use a Gamma GLM."
+    return Fault(
+        f"the residuals {shape.value}",
+        f"Residuals {shape.value}",
+        f"Compared with the {response.family} distribution, the residuals {shape.value}.",
+        advice,
         consequence="Prediction intervals will be off. Coefficients and their tests suffer much "
         "less, unless the sample is small.",
-        advice=advice,
         effect_text=f"Predicted percentiles are off by up to {number(100 * gap, 2)} points. "
-        f"Under {100 * LINE:g} counts as minor.",
-        suggestions=_family_suggestions(workspace),
-        explains=("outliers",),
+        f"Under {100 * MINOR_GAP:g} counts as minor.",
+        suggestions=_family_suggestions(context),
     )
 
 
-def _family_suggestions(workspace: Workspace) -> tuple[Suggestion, ...]:
+def _family_suggestions(context: Context) -> tuple[Suggestion, ...]:
     """Another continuous family, if a refit shows that it halves the error in the percentiles."""
-    families, response = [GAUSSIAN, GAMMA, INVERSE_GAUSSIAN], workspace.response
-    if response.family not in families or response.y.min() <= 0:
-        return ()
-    start = sampled(workspace)
-    refits = with_families(start, [(f, response.link) for f in families if f != response.family])
-    best = min(refits, key=_gap_from_uniform, default=start)
-    before, after = _gap_from_uniform(start), _gap_from_uniform(best)
-    if after > before / 2:
+
+    def gap(fit: Fit) -> float:
+        levels = fit.law().quantile_residuals(fit.model.response.y, context.seeds.generator("gap"))
+        return _largest_gap(np.sort(levels), np.linspace(0, 1, 1001))
+
+    start = context.sampled().fit
+    best = min(other_continuous_fits(start), key=gap, default=None)
+    if best is None or (after := gap(best)) > _MAX_GAP_LEFT * (before := gap(start)):
         return ()
     text = (
-        f"Use the {best.response.family} family, with the same link. In a refit the largest error "
-        f"in a percentile fell from {number(100 * before, 2)} points to {number(100 * after, 2)} "
-        "(exploratory)."
+        f"Use the {best.model.response.family} family, with the same link. In a refit the largest "
+        f"error in a percentile fell from {number(100 * before, 2)} points to "
+        f"{number(100 * after, 2)} (exploratory)."
     )
     return (Suggestion(text, check="distribution"),)
 
 
-def _gap_from_uniform(workspace: Workspace) -> float:
-    levels = _sorted_levels(workspace.bootstrap.observed, workspace.seeds.generator("gap"))
-    return _largest_gap(levels, np.linspace(0, 1, 1001))
-
-
 CHECK = Check(
-    "distribution", "Distribution", "Do the residuals have the assumed shape?", "model", run
+    "distribution",
+    "Distribution",
+    "Do the residuals have the assumed shape?",
+    "model",
+    run,
+    needs=(
+        needs.not_binary("A yes-or-no response has no shape to check beyond its mean."),
+        needs.assumed_law,
+    ),
 )

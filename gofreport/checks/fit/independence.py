@@ -1,35 +1,39 @@
 """Are rows that are neighbours in time correlated?"""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from gofreport.checks.charts.residuals import autocorrelation_chart
-from gofreport.checks.context import Workspace
-from gofreport.checks.outcome import Check, NotApplicable, Outcome
+from gofreport.checks.context import Context
+from gofreport.checks.fit.robust_errors import most_changed
+from gofreport.checks.outcome import Check, Fault, Outcome, Reach
 from gofreport.checks.results import Suggestion
+from gofreport.fits.capabilities import NotApplicable
+from gofreport.fits.interface import Fit
 from gofreport.inference.serial import SerialCorrelation, serial_correlation
-from gofreport.runtime.words import counted, number, when
+from gofreport.model.canonical import CanonicalModel
+from gofreport.runtime.arrays import Array
+from gofreport.runtime.words import (
+    counted,
+    number,
+    when,
+)
 
-LINE = 0.15  # autocorrelation: the standard error of a slow-moving predictor is then 16% off
-MIN_TIMES = 15
+# A convention: the standard error of a slow-moving predictor is then 16% off.
+MINOR_CORRELATION = 0.15
+# From here, slow waves in the errors mimic curves and uneven spread along any trending variable.
+_MIMICKING_CORRELATION = 0.3
+MIN_TIMES = 15  # with fewer, a correlation is uncertain by more than 0.25
 
 
-def run(workspace: Workspace) -> Outcome:
-    labels = workspace.model.rows.labels
-    if not isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
-        raise NotApplicable("The rows have no time index, so their order carries no meaning.")
-    if labels.hasnans:
-        raise NotApplicable("The time index has missing dates.")
-    times = np.unique(labels.asi8[workspace.order], return_inverse=True)[1]
-    if times.max() + 1 < MIN_TIMES:
-        raise NotApplicable(f"The rows cover fewer than {MIN_TIMES} distinct times.")
-    if workspace.errors.kind == "cluster":
-        workspace.require_independent_rows()
-    serial = serial_correlation(workspace.baseline, times)
+def run(context: Context) -> Outcome:
+    fit, covariance = context.fit, context.model.covariance
+    times = _times(fit.model)
+    if covariance.kind == "cluster":
+        raise NotApplicable(covariance.dependence_reason)
+    serial = serial_correlation(fit.residuals().pearson, fit.residuals().basis, times)
     correlation = float(serial.correlations[serial.lag - 1])
-    outcome = Outcome(
+    return Outcome(
         brief="No correlation over time found",
         summary="Residuals at neighbouring times are no more alike than chance would make them."
         + when(
@@ -40,42 +44,50 @@ def run(workspace: Workspace) -> Outcome:
         statistic=serial.z,
         pvalue=serial.pvalue,
         effect=correlation,
-        severity=abs(correlation) / LINE,
+        severity=abs(correlation) / MINOR_CORRELATION,
         method=f"Autocorrelations of the residuals up to lag {len(serial.correlations)}, in time "
         "order, allowing for the fitted coefficients and for uneven spread. Most of the level goes "
         "to lag 1. Rows that share a time are pooled.",
         details={"autocorrelations": serial.correlations, "durbin_watson": serial.durbin_watson},
         charts=(autocorrelation_chart(serial),),
-        allowed=when(workspace.errors.kind == "dependent", "Your standard errors allow for this."),
+        allowed=when(covariance.kind == "dependent", "Your standard errors allow for this."),
+        fault=lambda: _fault(fit, serial, times, correlation),
     )
-    return replace(outcome, fault=lambda: _fault(workspace, outcome, serial))
 
 
-def _fault(workspace: Workspace, outcome: Outcome, serial: SerialCorrelation) -> Outcome:
-    correlation = number(outcome.effect or 0.0, 2)
-    suggestions = []
-    if len(serial.inflation) and not workspace.sparse:
-        j = int(np.argmax(np.abs(np.log(serial.inflation))))
-        how = workspace.hint(f'cov_type="HAC", maxlags {serial.bandwidth}')
+def _times(model: CanonicalModel) -> Array:
+    """Each row's time, numbered from 0."""
+    labels = model.rows.labels
+    if not isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
+        raise NotApplicable("The rows have no time index, so their order carries no meaning.")
+    if labels.hasnans:
+        raise NotApplicable("The time index has missing dates.")
+    times = np.unique(labels.asi8[model.order], return_inverse=True)[1]
+    if times.max() + 1 < MIN_TIMES:
+        raise NotApplicable(f"The rows cover fewer than {MIN_TIMES} distinct times.")
+    return times
+
+
+def _fault(fit: Fit, serial: SerialCorrelation, times: Array, correlation: float) -> Fault:
+    size, suggestions = number(correlation, 2), []
+    if ratios := fit.coefficients().newey_west_ratios(times, serial.bandwidth):
+        name = most_changed(ratios)
+        how = fit.model.origin.hint(f'cov_type="HAC", maxlags {serial.bandwidth}')
         text = (
             f"Use Newey-West standard errors{how}. In a refit they multiplied the standard error "
-            f"of {workspace.model.names[workspace.baseline.columns[j]]} by "
-            f"{number(serial.inflation[j], 2)} (exploratory)."
+            f"of {name} by {number(ratios[name], 2)} (exploratory)."
         )
         suggestions.append(Suggestion(text, check="independence"))
-    return replace(
-        outcome,
-        brief=f"Residuals are correlated over time ({correlation})",
-        headline="its residuals are correlated over time",
-        summary=f"Residuals {counted(serial.lag, 'step')} apart in time have a correlation of "
-        f"{correlation}.",
+    return Fault(
+        "its residuals are correlated over time",
+        f"Residuals are correlated over time ({size})",
+        f"Residuals {counted(serial.lag, 'step')} apart in time have a correlation of {size}.",
+        "Use Newey-West (HAC) standard errors, or model the dependence with lags or differences.",
         consequence="Standard errors, and the other checks here, assume independent rows.",
-        advice="Use Newey-West (HAC) standard errors, or model the dependence with lags or "
-        "differences.",
-        effect_text=f"The autocorrelation is {correlation}. Within ±{LINE:g} counts as minor.",
+        effect_text=f"The autocorrelation is {size}. "
+        f"Within ±{MINOR_CORRELATION:g} counts as minor.",
         suggestions=tuple(suggestions),
-        # Slow waves in the errors mimic curves and uneven spread along any trending variable.
-        explains=("mean", "variance", "distribution") if outcome.severity >= 2 else (),
+        reach=Reach.USUAL if abs(correlation) >= _MIMICKING_CORRELATION else Reach.NONE,
     )
 
 

@@ -1,182 +1,170 @@
 """Is structure missing from the mean: curvature, interactions, the wrong link?"""
 
-from dataclasses import replace
+from typing import NamedTuple
 
-import numpy as np
-
+from gofreport.checks import needs
 from gofreport.checks.charts.residuals import fitted_chart, interaction_chart, variable_chart
 from gofreport.checks.charts.spec import Chart
-from gofreport.checks.context import Workspace
+from gofreport.checks.context import Context
+from gofreport.checks.fit.deviance import describe_share, explained_share, exploratory, minor_share
 from gofreport.checks.fit.mean_search import directed_search, learned_search
-from gofreport.checks.outcome import Check, Outcome
+from gofreport.checks.outcome import Check, Fault, Outcome, Reach
 from gofreport.checks.results import Suggestion
-from gofreport.inference.learner_test import CrossFit
+from gofreport.fits.capabilities import NotApplicable
+from gofreport.fits.interface import Fit
+from gofreport.inference.learner_test import LearnerTest
 from gofreport.inference.multiplicity import sidak
-from gofreport.inference.probes import Search
-from gofreport.repair.gain import deviance_share, sampled
-from gofreport.repair.terms import Fix, confirmed_fixes
-from gofreport.runtime.words import capitalised, counted, listing, percent, sentences, when
-
-LEARNER_SHARE = 0.12
-# Shares of the deviance. Most of a yes-or-no response's deviance is noise that no model removes.
-LINE, BINARY_LINE = 0.01, 0.003
-KNOCK_ON = (
-    "variance",
-    "dispersion",
-    "zeros",
-    "distribution",
-    "calibration",
-    "outliers",
-    "independence",
+from gofreport.inference.probes import Hit, Search
+from gofreport.model.changes import SetFamily
+from gofreport.model.terms import Role
+from gofreport.repair.gain import deviance_share
+from gofreport.repair.terms import FURTHER_FIX_PVALUE, MAX_FIXES, Fix, best_fix
+from gofreport.runtime.words import (
+    capitalised,
+    counted,
+    listing,
+    sentences,
+    when,
 )
 
+LEARNER_SHARE = 0.12  # of the level. Any share is valid; the dictionary finds most faults first
+_NAMING_PVALUE = 0.1  # a pattern that only the learner confirms is put down to no weaker hit
 
-def run(workspace: Workspace) -> Outcome:
-    workspace.require_predictors()
-    directed, learned = directed_search(workspace), learned_search(workspace)
+
+class _Step(NamedTuple):
+    fix: Fix
+    before: Fit
+    after: Fit
+    gain: float  # share of the first model's deviance
+
+
+def run(context: Context) -> Outcome:
+    fit, directed, learned = context.fit, directed_search(context), learned_search(context)
     pvalue, statistic = directed.pvalue, abs(directed.hits[0].z) if directed.hits else 0.0
     if learned is not None:
         pvalue = float(sidak(pvalue, 1 / (1 - LEARNER_SHARE)))
         if (share := float(sidak(learned.pvalue, 1 / LEARNER_SHARE))) < pvalue:
             pvalue, statistic = share, learned.z
     nothing_to_try = learned is None and not directed.n_probes
-    shown = [
-        workspace.variables[hit.probe.names[0]]
-        for hit in directed.hits
-        if len(hit.probe.names) == 1 and hit.probe.names[0] in workspace.variables
-    ]
-    outcome = Outcome(
+    singles = [names[0] for hit in directed.hits if len(names := _data_names(hit)) == 1]
+    shown = [variable_chart(fit, fit.model.variables[name]) for name in singles[:1]]
+    return Outcome(
         brief="No missing curve or interaction found",
         summary="The model already gives every combination of its predictors a mean of its own."
         if nothing_to_try
         else "The residuals show no curve, interaction or link pattern beyond what chance gives.",
         statistic=statistic,
         pvalue=pvalue,
-        effect=explained_share(workspace, directed),
-        method=_method(workspace, directed, learned),
+        effect=explained_share(fit, directed),
+        method=_method(context, directed, learned),
         details={
             "directed_pvalue": directed.pvalue,
             "learned_pvalue": None if learned is None else learned.pvalue,
             "n_directions": directed.n_probes,
         },
-        charts=(fitted_chart(workspace), *(variable_chart(workspace, v) for v in shown[:1])),
-    )
-    return replace(outcome, fault=lambda: _fault(workspace, outcome, directed, learned))
-
-
-def deviance_line(workspace: Workspace) -> float:
-    return BINARY_LINE if workspace.response.is_binary else LINE
-
-
-def explained_share(workspace: Workspace, found: Search) -> float:
-    """The share of the residual variance along the best direction, without a refit."""
-    squared = found.hits[0].z ** 2 if found.hits else 0.0
-    return max(squared - 1, 0.0) / (squared + workspace.baseline.df_residual)
-
-
-def describe_share(share: float, line: float, what: str) -> str:
-    return (
-        f"{what} {percent(share)} of the deviance that the model leaves unexplained. "
-        f"Under {percent(line)} counts as minor."
+        charts=(fitted_chart(fit), *shown),
+        fault=lambda: _fault(context, directed, learned),
     )
 
 
-def exploratory(share: float, further: bool = False) -> str:
-    return (
-        f"In a refit this removed {when(further, 'a further ')}{percent(share)} of the residual "
-        "deviance (exploratory)."
-    )
+def _data_names(hit: Hit) -> list[str]:
+    return [variable.name for variable in hit.probe.variables if variable.role is Role.DATA]
 
 
-def _fault(
-    workspace: Workspace, outcome: Outcome, directed: Search, learned: CrossFit | None
-) -> Outcome:
-    start, line = sampled(workspace), deviance_line(workspace)
-    steps = confirmed_fixes(start, directed.hits)
+def _confirmed_steps(context: Context, hits: list[Hit]) -> list[_Step]:
+    """The best change, and any further ones that matter in their own right."""
+    start = current = context.sampled().fit
+    steps: list[_Step] = []
+    while fix := best_fix(current, hits, [step.fix for step in steps]):
+        after = current.after(fix.change)
+        gain = deviance_share(start, after) - sum(step.gain for step in steps)
+        if steps and gain < minor_share(start):
+            break
+        steps.append(_Step(fix, current, after, gain))
+        if len(steps) == MAX_FIXES:
+            break
+        try:
+            remaining = directed_search(context.of_repair(after))
+        except NotApplicable:
+            break
+        if remaining.pvalue > FURTHER_FIX_PVALUE:
+            break
+        current, hits = after, remaining.hits
+    return steps
+
+
+def _fault(context: Context, directed: Search, learned: LearnerTest | None) -> Fault:
+    fit, steps = context.fit, _confirmed_steps(context, directed.hits)
     if not steps:
-        return _unnamed_fault(workspace, outcome, directed, learned)
-    totals = [deviance_share(start, repaired) for _, repaired in steps]
-    gains = np.diff(totals, prepend=0.0).clip(0)
-    # After the first change, only those that matter in their own right are worth a mention.
-    count = 1 + int(np.cumprod(gains[1:] >= line).sum())
-    steps, totals = steps[:count], totals[:count]
-    fixes, models = [fix for fix, _ in steps], [start, *(model for _, model in steps)]
-    missing = [_describe(fix) for fix in fixes]
-    headline = f"it misses {missing[0]}"
-    if fixes[0].link is not None:
-        headline = f"the {fixes[0].link} link fits better than the {workspace.response.link} link"
-    charts = [_chart(models[k], fix, models[k + 1]) for k, fix in enumerate(fixes)]
-    return replace(
-        outcome,
-        brief=capitalised(headline.removeprefix("it ")),
-        headline=headline,
-        summary=sentences(
-            capitalised(headline.replace("it misses", "the model misses", 1)) + ".",
-            when(count > 1, f"After that, it still lacks {listing(missing[1:])}."),
+        return _unnamed_fault(fit, directed, learned)
+    first, total = steps[0].fix, sum(step.gain for step in steps)
+    missing = [_describe(step.fix) for step in steps]
+    headline, brief = f"it misses {missing[0]}", f"Misses {missing[0]}"
+    summary = f"The model misses {missing[0]}."
+    if first.kind == "link":
+        headline = f"{missing[0]} fits better than the {fit.model.response.link} link"
+        brief, summary = capitalised(headline), f"{capitalised(headline)}."
+    overview = [fitted_chart(fit)] if first.names else []  # otherwise the first step shows it
+    return Fault(
+        headline,
+        brief,
+        sentences(
+            summary, when(missing[1:], f"After that, it still lacks {listing(missing[1:])}.")
         ),
+        f"{first.action}, refit, and run the report again.",
         consequence="Its coefficients and predictions are biased as a result.",
-        advice=f"{fixes[0].action}, refit, and run the report again.",
-        effect=totals[-1],
-        severity=totals[-1] / line,
-        effect_text=describe_share(totals[-1], line, "What is missing accounts for"),
-        details={**outcome.details, "variables": fixes[0].names, "term": fixes[0].term},
-        charts=(*charts, *outcome.charts[: int(bool(fixes[0].variables))]),
+        size=(total, total / minor_share(fit)),
+        effect_text=describe_share(fit, total, "What is missing accounts for"),
+        details={"variables": first.names, "term": first.term},
+        charts=(*map(_chart, steps), *overview),
         suggestions=tuple(
-            Suggestion(f"{fix.action}. {exploratory(gains[k], k > 0)}", fix.names, fix.term)
-            for k, fix in enumerate(fixes)
+            Suggestion(f"{fix.action}. {exploratory(gain, k > 0)}", fix.names, fix.term)
+            for k, (fix, _, _, gain) in enumerate(steps)
         ),
-        explains=KNOCK_ON,
-        repaired=models[-1],
+        repaired=steps[-1].after,
     )
 
 
-def _unnamed_fault(
-    workspace: Workspace, outcome: Outcome, directed: Search, learned: CrossFit | None
-) -> Outcome:
-    effect, line = (
-        max(outcome.effect or 0.0, learned.share if learned else 0.0),
-        deviance_line(workspace),
-    )
-    names = [name for hit in directed.hits[:1] for name in hit.probe.names]
-    names = [name for name in names if name in workspace.variables and directed.pvalue < 0.1]
-    return replace(
-        outcome,
-        brief="A pattern remains in the residuals",
-        headline="a pattern remains in the residuals",
-        summary=f"The residuals can be predicted from {listing(names) or 'the predictors'}, but no "
+def _unnamed_fault(fit: Fit, directed: Search, learned: LearnerTest | None) -> Fault:
+    effect = max(explained_share(fit, directed), learned.share if learned else 0.0)
+    names = _data_names(directed.hits[0]) if directed.pvalue < _NAMING_PVALUE else []
+    return Fault(
+        "a pattern remains in the residuals",
+        "A pattern remains in the residuals",
+        f"The residuals can be predicted from {listing(names) or 'the predictors'}, but no "
         "single square, log, spline, interaction or link accounts for the pattern.",
-        advice="Compare the model with a flexible one, such as gradient boosting, by "
+        "Compare the model with a flexible one, such as gradient boosting, by "
         "cross-validation, and see where their predictions differ.",
-        effect=effect,
-        severity=effect / line,
-        effect_text=describe_share(effect, line, "The pattern accounts for about"),
+        size=(effect, effect / minor_share(fit)),
+        effect_text=describe_share(fit, effect, "The pattern accounts for about"),
+        reach=Reach.NONE,
     )
 
 
 def _describe(fix: Fix) -> str:
+    if isinstance(fix.change, SetFamily):
+        return f"the {fix.change.link} link"
     match fix.kind:
         case "curve":
             return f"a curve in the effect of {fix.names[0]}"
         case "interaction":
             return f"an interaction between {listing(fix.names)}"
-        case "link":
-            return f"the {fix.link} link"
         case "offset":
             return "an effect of the offset beyond one for one"
     return "an intercept"
 
 
-def _chart(before: Workspace, fix: Fix, after: Workspace) -> Chart:
-    if fix.kind == "interaction":
-        return interaction_chart(before, *(before.variables[name] for name in fix.names))
-    suggested = after.in_order_of(before, after.refit.mu)
-    if fix.kind == "curve":
-        return variable_chart(before, before.variables[fix.names[0]], suggested)
-    return fitted_chart(before, suggested)
+def _chart(step: _Step) -> Chart:
+    variables = [step.before.model.variables[name] for name in step.fix.names]
+    if step.fix.kind == "interaction":
+        return interaction_chart(step.before, *variables)
+    if step.fix.kind == "curve":
+        return variable_chart(step.before, variables[0], step.after.fitted_values())
+    return fitted_chart(step.before, step.after.fitted_values())
 
 
-def _method(workspace: Workspace, directed: Search, learned: CrossFit | None) -> str:
-    options = workspace.options
+def _method(context: Context, directed: Search, learned: LearnerTest | None) -> str:
+    options = context.options
     learner = "A random forest" if options.learner is None else type(options.learner).__name__
     return sentences(
         f"Residual prediction tests along {counted(directed.n_probes, 'direction')}: squares, "
@@ -185,11 +173,15 @@ def _method(workspace: Workspace, directed: Search, learned: CrossFit | None) ->
         f"on the other, over {counted(options.n_splits, 'split')}."
         if learned
         else "There were too few rows to also train a learner on half of them.",
-        f"The model is taken to be sparse: {len(workspace.baseline.columns):,} of "
-        f"{workspace.n_columns:,} columns were selected and refitted without a penalty."
-        if workspace.sparse
-        else when(not workspace.is_fitted_by_ml, "The model was refitted without a penalty."),
+        context.fit.method,
     )
 
 
-CHECK = Check("mean", "Shape of the mean", "Does the model have the right shape?", "model", run)
+CHECK = Check(
+    "mean",
+    "Shape of the mean",
+    "Does the model have the right shape?",
+    "model",
+    run,
+    needs=(needs.predictors, needs.residuals, needs.scores),
+)

@@ -1,124 +1,115 @@
 """Does the spread change in a way the model does not expect?"""
 
-from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
+from gofreport.checks import needs
 from gofreport.checks.charts.residuals import spread_chart
-from gofreport.checks.context import Workspace
-from gofreport.checks.fit.mean_search import FITTED, LEADING, OFFSET, distinct_values
-from gofreport.checks.fit.robust_errors import robust_errors_suggestion, robust_ratios
-from gofreport.checks.outcome import Check, NotApplicable, Outcome
+from gofreport.checks.context import Context
+from gofreport.checks.fit.robust_errors import robust_errors_suggestion
+from gofreport.checks.outcome import Check, Fault, Outcome
 from gofreport.checks.results import Suggestion
-from gofreport.fits.glm.sparse.selection import column_price
-from gofreport.fits.glm.spread import (
-    breusch_pagan,
-    held_out_predictor,
-    is_distorted_by_fitting,
-    spread_residuals,
+from gofreport.checks.wording import spoken
+from gofreport.fits.capabilities import NotApplicable
+from gofreport.fits.interface import Fit
+from gofreport.inference.probes import Probe, Search, uniform_scores
+from gofreport.inference.sandwich import studentised
+from gofreport.model.terms import Role, Variable
+from gofreport.repair.families import (
+    gamma_fit,
 )
-from gofreport.inference.probes import Probe, Search, search, uniform_scores
-from gofreport.model.families import GAMMA
-from gofreport.model.links import Link
-from gofreport.model.terms import Variable
-from gofreport.repair.gain import sampled, with_families
-from gofreport.runtime.words import counted, number, percent, when
+from gofreport.runtime.words import (
+    counted,
+    number,
+    percent,
+    when,
+)
 
-LINE = 1.5  # ratio of standard deviations, between the widest and the narrowest part of the data
-_NEGLIGIBLE = 0.1  # change in a standard error
+# A convention: the ratio of standard deviations in the widest and the narrowest part of the data.
+MINOR_RATIO = 1.5
+_TIERS = {"fitted": 0.35, "trend": 0.4, "bowl": 0.15, "others": 0.1}  # shares of the level
+_LEADING = 24  # the strongest variables, which get most of the level
+_LEVEL_ROWS = 20  # in a smaller level the standard deviation is off by more than 16% by chance
+# These choose advice only. Robust errors are pointless if they move by less than the first. A
+# Gamma fit must leave at most the second share of the log ratio, and no clear doubling.
+_NEGLIGIBLE_CHANGE, _MAX_LOG_RATIO_LEFT, _CLEAR_PVALUE, _DOUBLING = 0.1, 0.6, 0.01, 2.0
 _MODEL_THE_SPREAD = (
     "For prediction intervals, model the spread: with weights, a transformed response or another "
     "family."
 )
-WEIGHT = "(weight)"
-_TIERS = {"fitted": 0.35, "trend": 0.4, "bowl": 0.15, "others": 0.1}
-_SPOKEN = {FITTED: "the fitted value", WEIGHT: "the weights", OFFSET: "the offset"}
 
 
-def run(workspace: Workspace) -> Outcome:
-    if workspace.response.is_binary:
-        raise NotApplicable("The spread of a yes-or-no response is fixed by its mean.")
-    workspace.require_independent_rows()
-    if workspace.model.origin.weight_kind == "sampling":
-        raise NotApplicable("With sampling weights the model states no variance.")
-    workspace.require_room_to_search()
-    if is_distorted_by_fitting(workspace.baseline):
-        raise NotApplicable(
-            "This test cannot be trusted here: with so many columns and so skewed a response, "
-            "fitting itself makes the spread uneven."
-        )
-    found = _search(workspace)
+def run(context: Context) -> Outcome:
+    fit, found = context.fit, _search(context)
     if not found.hits:
-        workspace.require_predictors()
+        needs.predictors(fit)
         raise NotApplicable("No variable has enough distinct rows to compare the spread along.")
     probe = found.hits[0].probe
-    ratio, shape = _spread_ratio(workspace, probe)
-    name = _SPOKEN.get(probe.names[0], probe.names[0])
-    if probe.names[0] == WEIGHT and workspace.model.origin.weight_kind == "trials":
-        name = "the number of trials"
-    expected = (
-        "stays even" if workspace.response.family.name == "gaussian" else "follows the family"
-    )
-    outcome = Outcome(
+    ratio, shape = _spread_ratio(fit, probe)
+    pattern = f"{shape} {spoken(fit.model, probe.variables[0]).phrase}"
+    is_constant = fit.model.response.family.has_constant_variance
+    expected = "stays even" if is_constant else "follows the family"
+    return Outcome(
         brief="No sign of uneven spread",
         summary=f"As far as this data shows, the spread of the residuals {expected} across the "
         "fitted values and the predictors.",
         statistic=abs(found.hits[0].z),
         pvalue=found.pvalue,
         effect=ratio,
-        severity=np.log(ratio) / np.log(LINE),
+        severity=np.log(ratio) / np.log(MINOR_RATIO),
         method=f"The size of the residuals was tested along {counted(found.n_probes, 'direction')} "
         "(the fitted value, and each variable as a trend and as a bowl), corrected for their "
         "number. The test does not assume symmetric or normal errors.",
-        details={"variable": probe.names[0], "sd_ratio": ratio, **_classical(workspace)},
-        charts=(spread_chart(workspace, probe.variables[0], name),),
-        allowed=_allowance(workspace),
+        details={"variable": probe.names[0], "sd_ratio": ratio, **fit.spread().classical},
+        charts=(spread_chart(fit, _shown(fit, probe)),),
+        allowed=_allowance(fit),
+        fault=lambda: _fault(context, probe, ratio, pattern),
     )
-    return replace(outcome, fault=lambda: _fault(workspace, outcome, probe, f"{shape} {name}"))
 
 
-def _search(workspace: Workspace) -> Search:
-    baseline, given = workspace.baseline, workspace.model.response
+def _search(context: Context) -> Search:
+    model, predictor, spread = context.model, context.fit.predictor(), context.fit.spread()
     probes = []
-    # With a single column the fitted value says nothing that the column does not.
-    if len(baseline.columns) > 1 and (held_out := held_out_predictor(baseline)) is not None:
-        fitted = workspace.as_variable(FITTED, held_out)
+    if spread.fitted is not None:
+        fitted = Role.FITTED.variable(spread.fitted)
         probes += [Probe("linear", (fitted,), "fitted"), Probe("square", (fitted,), "bowl")]
-    for name, values in ((WEIGHT, given.weights), (OFFSET, given.offset)):
+    for role, values in (
+        (Role.WEIGHT, model.response.weights),
+        (Role.OFFSET, model.response.offset),
+    ):
         if np.ptp(values):
-            probes.append(Probe("trend", (Variable(name, values, name),), "trend"))
-    leading = workspace.ranked_variables[: 2 * LEADING]
-    if workspace.sparse:
-        # Luck selects columns that line up with the largest errors, so those earn no priority.
-        firm = np.sqrt(2 * column_price(*baseline.X.shape))
-        leading = [variable for variable in leading if workspace.strengths[variable.name] > firm]
-    probes += [Probe("trend", (variable,), "trend") for variable in leading]
-    bowls = [variable for variable in leading if distinct_values(variable) > 2]
-    probes += [Probe("bowl", (variable,), "bowl") for variable in bowls]
-    taken = {variable.name for variable in leading}
-    others = [variable for name, variable in workspace.variables.items() if name not in taken]
+            probes.append(Probe("trend", (role.variable(values),), "trend"))
+    # Selection favours columns that line up with the largest errors, so those earn no priority.
+    leading = {
+        name: model.variables[name]
+        for name, z in islice(predictor.strengths.items(), _LEADING)
+        if predictor.selection_z is None or z > predictor.selection_z
+    }
+    probes += [Probe("trend", (variable,), "trend") for variable in leading.values()]
+    probes += [Probe("bowl", (v,), "bowl") for v in leading.values() if v.n_distinct > 2]
+    others = [variable for name, variable in model.variables.items() if name not in leading]
     probes += [Probe("linear", (variable,), "others") for variable in others]
-    return search(
-        probes,
-        _TIERS,
-        spread_residuals(baseline),
-        workspace.order,
-        screening_rows=workspace.sample_rows,
-        n_jobs=workspace.options.n_jobs,
-    )
+    return context.search(probes, _TIERS, spread.scores)
 
 
-def _spread_ratio(workspace: Workspace, probe: Probe) -> tuple[float, str]:
+def _shown(fit: Fit, probe: Probe) -> Variable:
+    """The test uses a held-out fitted value, but users know the ordinary one."""
+    variable = probe.variables[0]
+    return Role.FITTED.variable(fit.residuals().mean) if variable.role is Role.FITTED else variable
+
+
+def _spread_ratio(fit: Fit, probe: Probe) -> tuple[float, str]:
     """The standard deviation in the wider part over that in the narrower, and the pattern."""
-    variable, baseline = probe.variables[0], workspace.baseline
-    rows = slice(None, None, workspace.n_rows // 100_000 + 1)
-    values = variable.values[workspace.order[rows]]
-    if variable.name == FITTED:
-        values = np.round(baseline.mu[rows] / np.ptp(baseline.mu), 9)
-    squares = baseline.residual[rows] ** 2 / np.maximum(1 - baseline.leverage[rows], 1e-6)
+    variable, residuals = _shown(fit, probe), fit.residuals()
+    rows = slice(None, None, fit.model.n_rows // 100_000 + 1)
+    values = variable.at(rows)
+    if variable.role is Role.FITTED:  # values that should tie can differ by rounding
+        values = np.round(values / np.ptp(residuals.mean), 9)
+    squares = studentised(residuals.pearson[rows], residuals.leverage[rows]) ** 2
     if variable.levels is not None:
         counts = np.bincount(values)
-        common = counts >= min(20, np.sort(counts)[-2])
+        common = counts >= min(_LEVEL_ROWS, np.sort(counts)[-2])
         variances = np.bincount(values, squares)[common] / counts[common]
         return _root_ratio(variances.max(), variances.min()), "differs between the levels of"
     ranks = uniform_scores(values)
@@ -139,80 +130,79 @@ def _spread_ratio(workspace: Workspace, probe: Probe) -> tuple[float, str]:
     return _root_ratio(max(first, second), min(first, second)), shape
 
 
-def _widest_ratio(workspace: Workspace, found: Search) -> float:
-    return _spread_ratio(workspace, found.hits[0].probe)[0] if found.hits else 1.0
-
-
 def _root_ratio(larger: float, smaller: float) -> float:
     return float(np.sqrt(larger / max(smaller, 1e-12 * larger))) if larger else 1.0
 
 
-def _classical(workspace: Workspace) -> dict[str, float]:
-    if not workspace.response.is_linear or workspace.sparse or not workspace.model.has_intercept:
-        return {}
-    statistic, pvalue = breusch_pagan(workspace.baseline)
-    return {"breusch_pagan": statistic, "breusch_pagan_pvalue": pvalue}
-
-
-def _allowance(workspace: Workspace) -> str:
-    if workspace.errors.kind == "quasi":
+def _allowance(fit: Fit) -> str:
+    if fit.model.covariance.kind == "quasi":
         return (
             "Your fit estimates a scale, which allows for extra spread on average; "
             "robust standard errors would also allow for this pattern."
         )
-    return workspace.allowance
+    return fit.model.covariance.allowance
 
 
-def _fault(workspace: Workspace, outcome: Outcome, probe: Probe, pattern: str) -> Outcome:
-    family = workspace.response.family
-    beyond = when(family.name != "gaussian", f", relative to what the {family} family expects")
-    names = tuple(name for name in probe.names if name in workspace.variables)
+def _fault(context: Context, probe: Probe, ratio: float, pattern: str) -> Fault:
+    fit, family = context.fit, context.model.response.family
+    beyond = when(
+        not family.has_constant_variance, f", relative to what the {family} family expects"
+    )
+    names = tuple(variable.name for variable in probe.variables if variable.role is Role.DATA)
     harm = "ordinary standard errors and prediction intervals are off"
     advice = "Use robust (HC3) standard errors. " + _MODEL_THE_SPREAD
-    robust = robust_errors_suggestion(workspace, "variance", "Use", names)
-    if (moved := np.abs(robust_ratios(workspace) - 1).max(initial=0.0)) < _NEGLIGIBLE:
+    robust = robust_errors_suggestion(fit, "variance", "Use", names)
+    moved = max((abs(r - 1) for r in fit.coefficients().robust_error_ratios().values()), default=0)
+    if moved < _NEGLIGIBLE_CHANGE:
         harm, advice = "prediction intervals are off", _MODEL_THE_SPREAD
         text = (
             "Weight the rows if you need prediction intervals. In a refit, robust standard errors "
             f"differed from ordinary ones by at most {percent(moved)} (exploratory)."
         )
         robust = Suggestion(text, names, check="variance")
-    gamma = _gamma_suggestion(workspace)
-    return replace(
-        outcome,
-        brief=f"Spread {pattern}",
-        headline=f"the spread of the residuals {pattern}",
-        summary=f"The spread of the residuals {pattern}{beyond}.",
+    return Fault(
+        f"the spread of the residuals {pattern}",
+        f"Spread {pattern}",
+        f"The spread of the residuals {pattern}{beyond}.",
+        advice,
         consequence=f"This does not bias the coefficients, but {harm}.",
-        advice=advice,
-        effect_text=f"The residual standard deviation is {number(outcome.effect or 1)} times as "
-        f"large at its widest as at its narrowest. Under {LINE:g} times counts as minor.",
-        suggestions=tuple(filter(None, (robust, gamma))),
-        explains=("distribution", "outliers"),
+        effect_text=f"The residual standard deviation is {number(ratio)} times as large at its "
+        f"widest as at its narrowest. Under {MINOR_RATIO:g} times counts as minor.",
+        suggestions=tuple(filter(None, (robust, _gamma_suggestion(context)))),
     )
 
 
-def _gamma_suggestion(workspace: Workspace) -> Suggestion | None:
+def _gamma_suggestion(context: Context) -> Suggestion | None:
     """Only if a refit shows that the Gamma family evens the spread out."""
-    if workspace.response.family.name != "gaussian" or workspace.response.y.min() <= 0:
+
+    def widest(of: Context) -> tuple[float, float]:
+        found = _search(of)
+        return _spread_ratio(of.fit, found.hits[0].probe)[0] if found.hits else 1.0, found.pvalue
+
+    start = context.sampled()
+    if (gamma := gamma_fit(start.fit)) is None:
         return None
-    start = sampled(workspace)
-    links = dict.fromkeys([start.response.link, Link("log")])
-    refits = with_families(start, [(GAMMA, link) for link in links])
-    if not refits:
-        return None
-    repaired = min(refits, key=lambda refit: refit.baseline.fit.deviance)
-    link = repaired.response.link
-    found = _search(repaired)
-    ratio = _widest_ratio(repaired, found)
-    before = _widest_ratio(start, _search(start))
-    if np.log(ratio) > 0.6 * np.log(before) or (found.pvalue < 0.01 and ratio > 2):
+    before, _ = widest(start)
+    after, pvalue = widest(context.of_repair(gamma))
+    is_still_uneven = pvalue < _CLEAR_PVALUE and after > _DOUBLING
+    if is_still_uneven or np.log(after) > _MAX_LOG_RATIO_LEFT * np.log(before):
         return None
     return Suggestion(
-        f"Or use a Gamma GLM with the {link} link, whose spread grows with the mean. In a refit "
-        f"the ratio of spreads fell from {number(before, 2)} to {number(ratio, 2)} (exploratory).",
+        f"Or use a Gamma GLM with the {gamma.model.response.link} link, whose spread grows with "
+        f"the mean. In a refit the ratio of spreads fell from {number(before, 2)} to "
+        f"{number(after, 2)} (exploratory).",
         check="variance",
     )
 
 
-CHECK = Check("variance", "Variance", "Is the spread as even as the model assumes?", "model", run)
+CHECK = Check(
+    "variance",
+    "Variance",
+    "Is the spread as even as the model assumes?",
+    "model",
+    run,
+    needs=(
+        needs.not_binary("The spread of a yes-or-no response is fixed by its mean."),
+        needs.spread,
+    ),
+)

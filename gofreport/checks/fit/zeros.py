@@ -1,123 +1,107 @@
 """Are there too many zeros, or too few?"""
 
-from dataclasses import replace
-
 import numpy as np
 
+from gofreport.checks import needs
 from gofreport.checks.charts.shapes import null_chart, rootogram
-from gofreport.checks.context import Workspace
-from gofreport.checks.fit.dispersion import guarded_pvalue, simulations
-from gofreport.checks.outcome import Check, NotApplicable, Outcome
+from gofreport.checks.context import Context
+from gofreport.checks.outcome import Check, Fault, Outcome, Reach
 from gofreport.checks.results import Suggestion
-from gofreport.fits.glm.negative_binomial import (
-    fit_negative_binomial,
-    fit_zero_inflation,
-    log_likelihood,
+from gofreport.checks.wording import simulations
+from gofreport.fits.bootstrap import Replicates
+from gofreport.repair.families import (
+    LEAST_GAIN,
+    zero_inflation,
 )
-from gofreport.fits.glm.simulation import Fits
-from gofreport.repair.gain import sampled
 from gofreport.runtime.arrays import Array
-from gofreport.runtime.words import counted, number, percent
+from gofreport.runtime.words import (
+    counted,
+    number,
+    percent,
+)
 
-LINE = 0.02  # share of all rows
-_EVERYTHING = ("dispersion", "variance", "distribution", "outliers")
+MINOR_GAP = 0.02  # share of all rows; a convention
+# Derived: the largest variance that one row can have. With it, one stray zero where next to none
+# are expected scores 2 and not infinity, so the statistic is alike on all rows and on a subset.
+_ONE_ROW_VARIANCE = 0.25
 
 
-def run(workspace: Workspace) -> Outcome:
-    response = workspace.response
-    if response.is_binary:
-        raise NotApplicable("In a yes-or-no response the share of zeros is the mean itself.")
-    if not workspace.distribution.has_zeros:
-        raise NotApplicable(f"The {response.family} family gives no special place to zero.")
-    workspace.require_assumed_distribution()
-    test = workspace.bootstrap.test("zeros", _excess_zeros, two_sided=True)
-    observed = int((response.y == 0).sum())
-    expected = float(_chance_of_zero(workspace.bootstrap.observed).sum())
-    gap = (observed - expected) / workspace.n_rows
+def run(context: Context) -> Outcome:
+    fit, law = context.fit, context.fit.law()
+    test = context.bootstrap.test_z_score("zeros", _excess_zeros)
+    observed, expected = int((fit.model.response.y == 0).sum()), float(law.mass(np.zeros(1)).sum())
+    gap = (observed - expected) / fit.model.n_rows
     about = number(expected) if expected >= 0.1 else "none"
     tally = f"The data has {counted(observed, 'zero')} where the model expects {about}"
-    charts = (rootogram(workspace),) if workspace.distribution.is_count else ()
-    outcome = Outcome(
+    charts = (rootogram(fit),) if law.is_count else ()
+    return Outcome(
         brief="No sign of too many or too few zeros",
         summary=f"{tally}, which is within the range of chance.",
         statistic=test.statistic,
-        pvalue=guarded_pvalue(workspace, test),
+        pvalue=test.pvalue,
         pvalue_is_bound=test.at_floor,
         effect=gap,
-        severity=abs(gap) / LINE,
+        severity=abs(gap) / MINOR_GAP,
         method="The number of zeros less the number expected, compared on both sides with "
         f"{simulations(test)}.",
         details={"observed": observed, "expected": expected},
         charts=(*charts, null_chart(test, "Excess zeros (z-score)")),
-        allowed=workspace.allowance,
+        allowed=fit.model.covariance.allowance,
+        fault=lambda: _fault(context, tally, gap, observed),
     )
-    return replace(outcome, fault=lambda: _fault(workspace, outcome, tally, gap))
 
 
-def _chance_of_zero(fits: Fits) -> Array:
-    return fits.distribution.mass(np.zeros(1), fits.mu, fits.dispersion)
-
-
-def _excess_zeros(fits: Fits, rng: np.random.Generator) -> Array:
-    chance, distribution = _chance_of_zero(fits), fits.distribution
-    variance = np.sum(chance * (1 - chance), axis=-1)
+def _excess_zeros(data: Replicates, rng: np.random.Generator) -> Array:
+    probability = data.law.mass(np.zeros(1))
+    variance = np.sum(probability * (1 - probability), axis=-1)
     # Fitting the overall level already absorbs much of the variation in the number of zeros.
-    precision = distribution.weights * fits.mu**2 / distribution.family.variance(fits.mu)
-    precision = precision / fits.dispersion
-    absorbed = np.sum(chance * precision, axis=-1) ** 2 / np.sum(precision, axis=-1)
-    variance = np.maximum(variance - absorbed, 1e-3 * variance)
-    return np.sum((fits.y == 0) - chance, axis=-1) / np.sqrt(variance + 0.25)
+    precision = data.law.mean**2 / data.law.variance
+    absorbed = np.sum(probability * precision, axis=-1) ** 2 / np.sum(precision, axis=-1)
+    variance = np.maximum(variance - absorbed, 1e-3 * variance) + _ONE_ROW_VARIANCE
+    return np.sum((data.y == 0) - probability, axis=-1) / np.sqrt(variance)
 
 
-def _fault(workspace: Workspace, outcome: Outcome, tally: str, gap: float) -> Outcome:
-    amount = "too many" if gap > 0 else "too few"
-    family = workspace.response.family
+def _fault(context: Context, tally: str, gap: float, observed: int) -> Fault:
+    amount, family = "too many" if gap > 0 else "too few", context.model.response.family
     advice = "Use a zero-inflated or a hurdle model, which gives the zeros a process of their own."
-    if family.name == "tweedie":
+    reach, suggestions = Reach.USUAL, []
+    if not context.fit.law().is_count:
         advice = "Try another variance power, or model the zeros and the amounts separately."
     elif gap < 0:
         advice = "If zeros could not be recorded, use a zero-truncated model; else a hurdle model."
-    outcome = replace(
-        outcome,
-        brief=f"{amount.capitalize()} zeros",
-        headline=f"there are {amount} zeros for the {family} family",
-        summary=f"{tally}.",
-        advice=advice,
-        effect_text=f"The difference is {percent(abs(gap))} of all rows. "
-        f"Under {percent(LINE)} counts as minor.",
-        explains=("distribution",),
-    )
-    if not workspace.distribution.is_count:
-        return outcome
-    if gap < 0:
-        truncated = outcome.details["observed"] == 0
-        return replace(outcome, explains=_EVERYTHING) if truncated else outcome
-    return _with_zero_inflation(sampled(workspace), outcome)
-
-
-def _with_zero_inflation(workspace: Workspace, outcome: Outcome) -> Outcome:
-    """Overdispersion brings extra zeros too, so zeros lead only if they explain the data better."""
-    distribution, y, mu = workspace.distribution, workspace.response.y, workspace.baseline.mu
-    share, likelihood = fit_zero_inflation(distribution, y, mu)
-    gain = likelihood - log_likelihood(distribution, y, mu)
-    if distribution.family.name == "binomial":
-        # No wider binomial to compare with: ask whether the non-zero rows look ordinary.
-        inflated = np.minimum(mu / (1 - share), 1 - 1e-9)
-        squares = (
-            distribution.weights * (y - inflated) ** 2 / distribution.family.variance(inflated)
+        reach = Reach.USUAL if observed else Reach.WIDE
+    elif (inflation := zero_inflation(context.sampled().fit)).gain >= LEAST_GAIN:
+        # Overdispersion brings extra zeros too, so zeros lead only if they explain the data better.
+        reach = Reach.WIDE if inflation.explains_spread else Reach.USUAL
+        text = (
+            f"Use a zero-inflated {family} model. In a refit, {percent(inflation.share)} of the "
+            f"rows were always zero, and the log-likelihood rose by {number(inflation.gain)} "
+            "(exploratory)."
         )
-        leads = squares[y > 0].mean() - 1 < (workspace.baseline.pearson_scale - 1) / 3
-    else:
-        leads = likelihood > fit_negative_binomial(workspace.baseline)[1]
-    if gain < 2:
-        return outcome
-    suggestion = Suggestion(
-        f"Use a zero-inflated {distribution.family} model. In a refit, {percent(share)} of the "
-        f"rows were always zero, and the log-likelihood rose by {number(gain)} (exploratory).",
-        check="zeros",
+        suggestions.append(Suggestion(text, check="zeros"))
+    return Fault(
+        f"there are {amount} zeros for the {family} family",
+        f"{amount.capitalize()} zeros",
+        f"{tally}.",
+        advice,
+        effect_text=f"The difference is {percent(abs(gap))} of all rows. "
+        f"Under {percent(MINOR_GAP)} counts as minor.",
+        suggestions=tuple(suggestions),
+        reach=reach,
     )
-    explains = _EVERYTHING if leads else outcome.explains
-    return replace(outcome, suggestions=(suggestion,), explains=explains)
 
 
-CHECK = Check("zeros", "Zeros", "Are there as many zeros as the model expects?", "model", run)
+CHECK = Check(
+    "zeros",
+    "Zeros",
+    "Are there as many zeros as the model expects?",
+    "model",
+    run,
+    needs=(
+        needs.not_binary("In a yes-or-no response the share of zeros is the mean itself."),
+        needs.that(
+            lambda fit: fit.law().has_zeros, "The {family} family gives no special place to zero."
+        ),
+        needs.assumed_law,
+    ),
+)

@@ -5,28 +5,36 @@ from functools import cached_property
 
 import numpy as np
 
-from gofreport.fits.glm.sparse.selection import effective_size, select_columns
+from gofreport.inference.exact_fit import fits_exactly
+from gofreport.inference.scores import Scores, Selection
+from gofreport.model.laws.base import GlmLaw
+from gofreport.model.laws.lookup import law_of
 from gofreport.model.response import Response
 from gofreport.runtime.arrays import Array
-from gofreport.solvers.glm import GlmFit, bias_adjustment, fit_glm
+from gofreport.solvers.glm import GlmSolution, bias_adjustment, fit_glm
 from gofreport.solvers.linalg import independent_columns, orthonormal_basis
 
-# Up to this many columns for each row or event, large-sample theory holds as it stands.
+# Up to this many columns for each row or event, large-sample theory holds as it stands: the
+# rule of ten events for each variable (Peduzzi et al., 1996).
 FEW_COLUMNS = 0.1
+# Past this many rows, large-sample shortcuts are as good as the careful ways, and far quicker.
+MANY_ROWS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class Baseline:
+class Refit:
     """An unpenalised fit on `X[:, columns]`, linearised."""
 
     X: Array  # every column, standardised
     response: Response
     intercept: bool
-    sparse: bool  # `columns` were selected; otherwise they are all that are not aliased
+    is_selected: (
+        bool  # `columns` were chosen by looking at y; otherwise they are all that are not aliased
+    )
     columns: Array
-    fit: GlmFit
+    solution: GlmSolution
     bias_reduced: bool
-    drift: Array | None  # where maximum likelihood runs off to under separation, over `columns`
+    separation: Array | None  # the direction in which maximum likelihood diverges, over `columns`
     fully_separated: bool
     mu: Array
     root_weight: Array
@@ -46,41 +54,95 @@ class Baseline:
     @property
     def has_settled(self) -> bool:
         """Whether the fitted means are final, even if some coefficients are not."""
-        return self.fit.converged or self.bias_reduced or self.drift is not None
+        return self.solution.converged or self.bias_reduced or self.separation is not None
+
+    @cached_property
+    def is_exact(self) -> bool:
+        y = self.response.y
+        return self.separation is None and fits_exactly(y, y - self.mu)
+
+    @cached_property
+    def pearson_ratio(self) -> float:
+        return float(self.residual @ self.residual) / max(self.df_residual, 1)
 
     @property
-    def pearson_scale(self) -> float:
-        return float(self.residual @ self.residual) / max(self.df_residual, 1)
+    def assumed_dispersion(self) -> float:
+        """What ordinary standard errors use: 1, unless the family leaves it free."""
+        return self.pearson_ratio if self.response.family.has_free_scale else 1.0
+
+    @property
+    def estimated_dispersion(self) -> float:
+        """What the data shows, whatever the family assumes. A 0/1 response can only show 1."""
+        return 1.0 if self.response.is_binary else self.pearson_ratio
 
     @property
     def skewness(self) -> Array:
         """Of each row's response, as its family implies."""
         family, weights = self.response.family, self.response.weights
-        scale = self.pearson_scale if family.has_free_scale else 1.0
         return family.variance_slope(self.mu) * np.sqrt(
-            scale / (weights * family.variance(self.mu))
+            self.assumed_dispersion / (weights * family.variance(self.mu))
         )
 
     @property
+    def slope_map(self) -> Array:
+        """Turns coordinates in `basis` into slopes."""
+        return self.inverse[int(self.intercept) :]
+
+    @property
     def unscaled_covariance(self) -> Array:
-        """Of `fit.coef`, for a dispersion of 1."""
-        slopes = self.inverse[int(self.intercept) :]
-        return slopes @ slopes.T
+        """Of `solution.coef`, for a dispersion of 1."""
+        return self.slope_map @ self.slope_map.T
+
+    @property
+    def separating_columns(self) -> Array:
+        if self.separation is None or not len(self.separation):
+            return np.zeros(0, dtype=int)
+        sizes = np.abs(self.separation)
+        return self.columns[sizes > 1e-4 * sizes.max()]
+
+    @property
+    def aliased(self) -> dict[int, list[int]]:
+        """Each aliased column, with the columns that it is a combination of."""
+        columns, combinations = self.aliasing
+        return {
+            int(column): self.columns[combination != 0].tolist()
+            for column, combination in zip(columns, combinations.T, strict=True)
+        }
 
     @cached_property
     def aliasing(self) -> tuple[Array, Array]:
         """The aliased columns, and each one's coefficients on `columns`, as a column."""
-        left_out = np.setdiff1d(np.arange(0 if self.sparse else self.X.shape[1]), self.columns)
+        left_out = np.setdiff1d(np.arange(0 if self.is_selected else self.X.shape[1]), self.columns)
         weighted = self.X[:, left_out] * self.root_weight[:, None]
-        recipes = (self.inverse @ (self.basis.T @ weighted))[int(self.intercept) :]
-        return left_out, np.where(np.abs(recipes) > 1e-6, recipes, 0.0)
+        combinations = self.slope_map @ (self.basis.T @ weighted)
+        return left_out, np.where(np.abs(combinations) > 1e-6, combinations, 0.0)
 
     def unbiased_residual(self) -> Array:
         """Pearson residuals less the first-order bias that estimation leaves in them."""
         if self.response.link.name == "identity":
             return self.residual
-        scale = 1.0 if self.response.is_binary else self.pearson_scale
-        return self.residual + scale * bias_adjustment(self.response, self.fit.eta, self.leverage)
+        bias = bias_adjustment(self.response, self.solution.eta, self.leverage)
+        return self.residual + self.estimated_dispersion * bias
+
+    def by_name(self, names: tuple[str, ...], values: Array) -> dict[str, float]:
+        """One value for each fitted column, under the column's name."""
+        return {names[j]: float(value) for j, value in zip(self.columns, values, strict=True)}
+
+    def law(self) -> GlmLaw:
+        """Ask `why_no_law` first."""
+        return law_of(self.response, self.mu).fitted_to(self.response.y, self.df_residual)
+
+    def scores(self, clusters: Array | None = None) -> Scores:
+        values = self.unbiased_residual()
+        return Scores(
+            values - self.basis @ (values @ self.basis),
+            self.root_weight,
+            self.basis,
+            self.leverage,
+            self.mu if self.response.is_binary else None,
+            clusters,
+            Selection(self.X, self.columns, self.intercept) if self.is_selected else None,
+        )
 
 
 def take_columns(X: Array, columns: Array) -> Array:
@@ -88,61 +150,49 @@ def take_columns(X: Array, columns: Array) -> Array:
     return X if len(columns) == X.shape[1] else X[:, columns]
 
 
-def prefers_sparse(response: Response, n_columns: int, penalty: str = "unknown") -> bool:
-    """Whether the null model must be taken as sparse. `penalty` is as in `Origin`."""
-    n_rows, size = len(response.y), effective_size(response)
-    if penalty == "none" and n_columns <= n_rows:
-        return False
-    if n_columns > n_rows / 2:
-        return True
-    if response.is_linear or n_columns <= max(10, FEW_COLUMNS * size):
-        return False
-    return penalty == "sparse" or n_columns > size / 2
-
-
-def fit_baseline(
+def refit_glm(
     X: Array,
     response: Response,
     *,
     intercept: bool = True,
-    sparse: bool = False,
+    is_selected: bool = False,
     columns: Array | None = None,
     start: Array | None = None,
-) -> Baseline:
-    """Refit on standardised X. Given `columns`, use those instead of choosing."""
+) -> Refit:
+    """Refit on standardised X. By default on all its columns."""
     if columns is None:
-        columns = select_columns(X, response, intercept) if sparse else np.arange(X.shape[1])
+        columns = np.arange(X.shape[1])
     columns = columns[independent_columns(take_columns(X, columns), intercept)]
     design = take_columns(X, columns)
     fit = fit_glm(design, response, intercept=intercept, start=start)
     if start is not None and not fit.converged:
         fit = fit_glm(design, response, intercept=intercept)
-    drift, binomial = fit.drift, response.family.name == "binomial"
+    separation, binomial = fit.separation, response.family.name == "binomial"
     fully_separated = bool(
-        drift is not None
+        separation is not None
         and binomial
         and np.isin(response.y, (0, 1)).all()
         and np.abs(response.y - response.mean(fit.eta)).max() < 0.5
     )
-    crowded = sparse or len(columns) > FEW_COLUMNS * effective_size(response)
+    crowded = is_selected or len(columns) > FEW_COLUMNS * response.effective_size
     # Firth's correction adds fractions of an event, which would swamp a rate in small units.
     bias_reduced = (binomial and crowded) or (
-        drift is not None and (binomial or response.is_counted)
+        separation is not None and (binomial or response.is_counted)
     )
     if bias_reduced:
         fit = fit_glm(design, response, intercept=intercept, firth=True, tolerance=1e-8)
     mu, root_weight, residual = response.working(fit.eta)
     basis, inverse = orthonormal_basis(design, root_weight, intercept)
     leverage = np.minimum(np.einsum("ij,ij->i", basis, basis), 1.0)
-    return Baseline(
+    return Refit(
         X=X,
         response=response,
         intercept=intercept,
-        sparse=sparse,
+        is_selected=is_selected,
         columns=columns,
-        fit=fit,
+        solution=fit,
         bias_reduced=bias_reduced,
-        drift=drift,
+        separation=separation,
         fully_separated=fully_separated,
         mu=mu,
         root_weight=root_weight,

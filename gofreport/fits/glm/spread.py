@@ -3,75 +3,86 @@
 import numpy as np
 from scipy import special
 
-from gofreport.fits.glm.refit import Baseline
-from gofreport.inference.scores import Residuals
+from gofreport.fits.capabilities import NotApplicable, Spread
+from gofreport.fits.glm.refit import Refit
+from gofreport.inference.sandwich import leave_one_out, residual_share, studentised
+from gofreport.inference.scores import Scores, information_weights
 from gofreport.runtime.arrays import Array
 from gofreport.solvers.linalg import inverse_factor, triangular_factor
 
-_LEAST_ROOM = 1e-3
-MAX_DISTORTION = 4.0  # grows as the bias of a z-score does: columns x skewness² / sqrt(rows)
+# Tuned, as a pair: fitting biases a z-score by about columns x skewness² / sqrt(rows), and past
+# the first limit the test is withheld. Rows skewed beyond the second are given little weight by
+# the test, so they add no more than that.
+MAX_DISTORTION, MAX_SQUARED_SKEWNESS = 4.0, 8.0
+# Derived: without signal, the fitted values' scaled sum of squares is chi-square on the number of
+# columns, and exceeds 3 columns + 10 less than once in 2,000 times.
+_NOISE_SLOPE, _NOISE_MARGIN = 3, 10
 
 
-def spread_residuals(baseline: Baseline) -> Residuals:
+def glm_spread(refit: Refit) -> Spread:
+    if _is_distorted_by_fitting(refit):
+        raise NotApplicable(
+            "This test cannot be trusted here: with so many columns and so skewed a response, "
+            "fitting itself makes the spread uneven."
+        )
+    is_classical = refit.response.is_linear and refit.intercept and not refit.is_selected
+    return Spread(_sizes(refit), _held_out(refit), _breusch_pagan(refit) if is_classical else {})
+
+
+def _sizes(refit: Refit) -> Scores:
     """A size for each residual, whose mean is the same in all rows if the variance is right.
 
     A multiple of the residual is subtracted so that an error in the fitted mean cancels out.
     Without it, skewness alone would raise the alarm.
     """
-    response, mu = baseline.response, baseline.mu
-    family, room = response.family, 1 - baseline.leverage
-    residual = baseline.residual / np.sqrt(np.maximum(room, _LEAST_ROOM))
-    variance = family.variance(mu)
-    skew = family.variance_slope(mu) / np.sqrt(response.weights * variance)
-    damping = (room > _LEAST_ROOM).astype(float)
-    if _has_one_shape(baseline):
+    response, family = refit.response, refit.response.family
+    residual = studentised(refit.residual, refit.leverage)
+    skew = family.variance_slope(refit.mu) / np.sqrt(response.weights * family.variance(refit.mu))
+    weights = np.isfinite(residual_share(refit.leverage)).astype(float)
+    if _has_one_shape(refit):
         # Every row's error has one shape, so absolute values serve, and they resist outliers.
         sizes = np.abs(residual)
         sizes -= (np.sign(residual).mean() + sizes.mean() * skew / 2) * residual
     else:
-        scale = baseline.pearson_scale
-        sizes = residual**2 - scale * skew * baseline.unbiased_residual()
-        damping *= information_damping(np.sqrt(scale) * skew)
-    return Residuals.centred(sizes, damping)
+        dispersion = refit.estimated_dispersion
+        sizes = residual**2 - dispersion * skew * refit.unbiased_residual()
+        weights *= information_weights(np.sqrt(dispersion) * skew)
+    return Scores.centred(sizes, weights)
 
 
-def is_distorted_by_fitting(baseline: Baseline) -> bool:
+def _is_distorted_by_fitting(refit: Refit) -> bool:
     """Whether fitting shrinks skewed rows' residuals enough to pass for a change in spread."""
-    squares = np.minimum(baseline.skewness**2, 8)
-    distortion = float(baseline.leverage @ squares) / np.sqrt(len(squares))
-    return not _has_one_shape(baseline) and distortion > MAX_DISTORTION
+    squares = np.minimum(refit.skewness**2, MAX_SQUARED_SKEWNESS)
+    distortion = float(refit.leverage @ squares) / np.sqrt(len(squares))
+    return not _has_one_shape(refit) and distortion > MAX_DISTORTION
 
 
-def _has_one_shape(baseline: Baseline) -> bool:
-    name = baseline.response.family.name
-    return name == "gaussian" or (name == "gamma" and not np.ptp(baseline.response.weights))
+def _has_one_shape(refit: Refit) -> bool:
+    name = refit.response.family.name
+    return name == "gaussian" or (name == "gamma" and not np.ptp(refit.response.weights))
 
 
-def information_damping(skewness: Array) -> Array:
-    """Weights that mute rows so skewed, such as tiny counts, that one event would dominate."""
-    return 1 / np.sqrt(1 + skewness**2)
-
-
-def held_out_predictor(baseline: Baseline) -> Array | None:
+def _held_out(refit: Refit) -> Array | None:
     """Each row's linear predictor from a fit without that row, squashed to a bounded scale.
 
     Its own error must not be in it. Ranks would not do: among tied rows they would bring that
-    error back. None when the fit is too weak for the predictor to be more than noise.
+    error back. None when it is only noise, or says nothing that a single column does not.
     """
-    eta, leverage, weight = baseline.fit.eta, baseline.leverage, baseline.root_weight
+    eta, weight, count = refit.solution.eta, refit.root_weight, len(refit.columns)
     signal = weight**2 @ (eta - np.average(eta, weights=weight**2)) ** 2
-    if signal < (3 * len(baseline.columns) + 10) * baseline.pearson_scale:
+    if count < 2 or signal < (_NOISE_SLOPE * count + _NOISE_MARGIN) * refit.estimated_dispersion:
         return None
-    pull = leverage / np.maximum(1 - leverage, _LEAST_ROOM) * baseline.residual
-    held_out = eta - pull / np.where(weight == 0, np.inf, weight)
+    own_part = refit.leverage * leave_one_out(refit.residual, refit.leverage)
+    held_out = eta - own_part / np.where(weight == 0, np.inf, weight)
     return np.tanh((held_out - eta.mean()) / (2 * eta.std()))
 
 
-def breusch_pagan(baseline: Baseline) -> tuple[float, float]:
+def _breusch_pagan(refit: Refit) -> dict[str, float]:
     """Koenker's studentised form: n R-squared of the squared residuals on the columns."""
-    design, squares = baseline.design, baseline.residual**2
+    design, squares = refit.design, refit.residual**2
     squares = squares - squares.mean()
     inverse = inverse_factor(triangular_factor(design, np.ones(len(design)), True))
     explained = np.r_[0.0, squares @ design] @ inverse
     statistic = len(design) * float(explained @ explained / max(squares @ squares, 1e-300))
-    return statistic, float(special.chdtrc(max(design.shape[1], 1), statistic))
+    pvalue = float(special.chdtrc(max(design.shape[1], 1), statistic))
+    return {"breusch_pagan": statistic, "breusch_pagan_pvalue": pvalue}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gofreport.inference.montecarlo import monte_carlo_pvalue
+from gofreport.inference.sandwich import studentised
 from gofreport.runtime.arguments import resample_count
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.parallel import blocks, check_n_jobs, one_blas_thread, parallel_map
@@ -124,7 +125,7 @@ def largest_score_test(
     # The fit has shrunk each residual, which would make the bootstrap too narrow.
     basis, _ = orthonormal_basis(model.X[:, model.support], root_weight, recipe.intercept)
     leverage = np.einsum("ij,ij->i", basis, basis)
-    sizes = np.abs(residual) / np.sqrt(np.maximum(1 - leverage, 1e-3))
+    sizes = np.abs(studentised(residual, leverage))
     if len(directions) > 2 * directions.shape[1]:
         # Gaussian multipliers see these only through their Gram matrix, so few rows will do.
         parts = triangular_factor(directions, sizes, intercept=False)

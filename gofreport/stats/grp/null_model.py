@@ -1,12 +1,14 @@
 """The first step of every GRP test: fit the null model, and linearise it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from gofreport.fits.glm.refit import fit_baseline, prefers_sparse
+from gofreport.fits.glm.refit import refit_glm
+from gofreport.fits.glm.sparse.selection import prefers_sparse
 from gofreport.inference.directions import orthogonal_directions
+from gofreport.inference.exact_fit import fits_exactly
 from gofreport.model.response import Response
 from gofreport.runtime.arguments import one_of
 from gofreport.runtime.arrays import Array
@@ -62,9 +64,9 @@ class Recipe:
     """How a test fits its null model and builds its directions."""
 
     intercept: bool
-    fit: str = "auto"
-    loss: str = "likelihood"
-    orthogonalise: str = "exact"
+    fit: Literal["auto", "lasso", "unpenalised"] = "auto"
+    loss: Literal["likelihood", "huber"] = "likelihood"
+    orthogonalise: Literal["exact", "near"] = "exact"
     max_entry: float | None = None
 
     @classmethod
@@ -120,9 +122,9 @@ class Recipe:
             )
             level, coef, support = lasso.intercept, lasso.coef, np.flatnonzero(lasso.coef)
         else:
-            plain = fit_baseline(X, response, intercept=self.intercept)
-            level, coef, support = plain.fit.intercept, np.zeros(X.shape[1]), plain.columns
-            coef[support] = plain.fit.coef
+            plain = refit_glm(X, response, intercept=self.intercept)
+            level, coef, support = plain.solution.intercept, np.zeros(X.shape[1]), plain.columns
+            coef[support] = plain.solution.coef
         return NullModel(X, response, level, coef, support, len(support) + self.intercept)
 
 
@@ -130,7 +132,7 @@ def require_noise(model: NullModel) -> None:
     """Rounding errors have patterns of their own, and a test would find them."""
     y = model.response.y
     errors = y - model.response.mean(model.eta)
-    if model.response.family.has_free_scale and np.abs(errors).max() <= 1e-11 * np.abs(y).max():
+    if model.response.family.has_free_scale and fits_exactly(y, errors):
         raise ValueError(
             "`y` is an exact function of `X`, so there are no residuals to test. Check that the "
             "response is not among the columns."

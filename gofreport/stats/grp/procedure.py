@@ -14,6 +14,7 @@ from gofreport.inference.learners import (
     stratified_halves,
 )
 from gofreport.inference.montecarlo import monte_carlo_pvalue
+from gofreport.model.ordering import canonical_order
 from gofreport.model.response import Response
 from gofreport.runtime.arguments import one_of, positive_number, resample_count, whole_number
 from gofreport.runtime.arrays import Array, as_matrix, column_names
@@ -23,13 +24,16 @@ from gofreport.solvers.active_set import solve_batch
 from gofreport.solvers.forest import load_forest
 from gofreport.stats.grp.group import largest_score_test
 from gofreport.stats.grp.null_model import NullModel, Recipe, require_noise
-from gofreport.stats.inputs import Inputs, canonical_order, checked_inputs
+from gofreport.stats.inputs import Inputs, checked_inputs
 
 MAX_SPLITS = 10_000
 _MIN_ROWS = 10
 _MIN_EVENTS = 3
 _MIN_FEATURES = 3
 _MAX_FEATURES = 20
+# Tuned for power: the forest sees a column whose lasso z-score is this share of the strongest,
+# within this range. Only the training half chooses, so the level does not depend on them.
+_SHARE_OF_STRONGEST, _LINEAR_BAR_RANGE = 0.2, (0.1, 1.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,11 +225,10 @@ def _promising_columns(model: NullModel, root_weight: Array, residual: Array) ->
     varies = spread > 1e-9 * np.sqrt(weights.sum())
     curved = np.abs((root_weight * residual) @ squares) / np.where(varies, spread * noise, np.inf)
     # Both are z-scores, each divided by what it must reach. The lasso has shrunk the first.
-    promise = np.maximum(
-        linear / np.clip(linear.max() / 5, 0.1, 1.5), curved / np.sqrt(2 * np.log(n_columns))
-    )
-    count = np.clip(np.sum(promise >= 1), _MIN_FEATURES, _MAX_FEATURES)
-    return np.sort(np.argsort(-promise, kind="stable")[:count])
+    linear_bar = np.clip(_SHARE_OF_STRONGEST * linear.max(), *_LINEAR_BAR_RANGE)
+    evidence = np.maximum(linear / linear_bar, curved / np.sqrt(2 * np.log(n_columns)))
+    count = np.clip(np.sum(evidence >= 1), _MIN_FEATURES, _MAX_FEATURES)
+    return np.sort(np.argsort(-evidence, kind="stable")[:count])
 
 
 def _along_fixed_directions(

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from gofreport.fits.glm.coefficients import sparse_group_test
-from gofreport.fits.glm.refit import Baseline, fit_baseline, prefers_sparse
-from gofreport.inference.intervals import Band, simultaneous_band
+from gofreport.fits.glm.refit import Refit, refit_glm
+from gofreport.fits.glm.sparse.double_selection import debiased_intervals
+from gofreport.fits.glm.sparse.group_test import sparse_group_test
+from gofreport.fits.glm.sparse.selection import prefers_sparse, select_and_refit
+from gofreport.fits.glm.wald import wald_intervals
+from gofreport.inference.intervals import Intervals
 from gofreport.inference.multiplicity import sidak
 from gofreport.inference.scores import t_pvalue
-from gofreport.model.record import Errors
+from gofreport.model.covariance import Covariance
 from gofreport.runtime.arrays import Array
 from gofreport.stats.inputs import Inputs
 from gofreport.stats.projection.null_sets import BetaMin, NormBound, NullSet, Sparsity
@@ -18,38 +21,41 @@ from gofreport.stats.projection.search import distance_in_errors
 
 
 @dataclass(frozen=True, eq=False)
-class BandFit:
-    """The band that the report uses, with the fit that it rests on."""
+class BandTest:
+    """The simultaneous intervals that the report uses, with the fit that they rest on."""
 
-    baseline: Baseline
-    band: Band
+    refit: Refit
+    band: Intervals
     names: tuple[str, ...]
     n_jobs: int
 
     @classmethod
-    def of(cls, data: Inputs, n_jobs: int) -> "BandFit":
-        sparse = prefers_sparse(data.response, data.X.shape[1])
-        baseline = fit_baseline(data.X, data.response, intercept=data.intercept, sparse=sparse)
-        response = data.response
-        is_exact = np.abs(response.y - baseline.mu).max() <= 1e-11 * np.ptp(response.y)
-        if is_exact and response.family.has_free_scale:
+    def of(cls, data: Inputs, n_jobs: int) -> "BandTest":
+        if prefers_sparse(data.response, data.n_columns):
+            refit = select_and_refit(data.X, data.response, data.intercept)
+        else:
+            refit = refit_glm(data.X, data.response, intercept=data.intercept)
+        if refit.is_exact and data.response.family.has_free_scale:
             raise ValueError(
                 "`X` fits `y` exactly, so there is no noise to measure a distance in. Check that "
                 "no column of `X` was computed from `y`."
             )
-        band = simultaneous_band(baseline, data.scales, n_jobs=n_jobs)
-        return cls(baseline, band, data.names, n_jobs)
+        if refit.is_selected:
+            band = debiased_intervals(refit, data.scales, Covariance(), n_jobs)
+        else:
+            band = wald_intervals(refit, data.scales, Covariance())
+        return cls(refit, band, data.names, n_jobs)
 
     def test(self, null: NullSet) -> tuple[float, float]:
         """The statistic and the p-value."""
-        band, refit = self.band, self.band.refit
+        band, joint = self.band, self.band.joint
         scores = np.abs(band.estimates) / band.standard_errors
         if isinstance(null, Sparsity):
             beyond = np.sort(scores)[::-1][null.s :]
             return float(beyond.max(initial=0)), band.sparsity_pvalue(null.s)
         if isinstance(null, BetaMin):
-            shortfalls = (null.c - np.abs(refit.coef)) / np.sqrt(np.diag(refit.covariance))
-            distance = np.minimum(scores[refit.columns], shortfalls).max(initial=0)
+            shortfalls = (null.c - np.abs(joint.coef)) / np.sqrt(np.diag(joint.covariance))
+            distance = np.minimum(scores[joint.columns], shortfalls).max(initial=0)
             return float(distance), band.beta_min_pvalue(null.c)
         if isinstance(null, NormBound):
             return self._norm_test(null)
@@ -58,44 +64,44 @@ class BandFit:
         return distance, float(sidak(t_pvalue(distance, np.min(band.df)), count))
 
     def _norm_test(self, null: NormBound) -> tuple[float, float]:
-        band, refit, sparse = self.band, self.band.refit, self.baseline.sparse
+        band, joint, sparse = self.band, self.band.joint, self.refit.is_selected
         involved = np.arange(len(self.names))
         if null.Q is not None:
             involved = involved[null.Q.any(axis=0)]
         lost = involved[np.isinf(band.standard_errors[involved])]
-        if len(lost := np.intersect1d(lost, refit.columns) if sparse else lost):
+        if len(lost := np.intersect1d(lost, joint.columns) if sparse else lost):
             raise ValueError(
                 f"The norm in `null` involves column {self.names[lost[0]]!r} of `X`, whose "
                 "coefficient has no finite estimate: it is aliased with other columns or "
                 "separates `y`. Drop that column, or leave it out through `Q`."
             )
-        if not np.isin(refit.columns, involved).any():
+        if not np.isin(joint.columns, involved).any():
             return 0.0, 1.0
         # The triangular factor gives the same norms, with no more rows than the refit has columns.
-        factor: Array = np.eye(len(refit.columns))
+        factor: Array = np.eye(len(joint.columns))
         if null.Q is not None:
-            factor = np.asarray(np.linalg.qr(null.Q[:, refit.columns], mode="r"))
+            factor = np.asarray(np.linalg.qr(null.Q[:, joint.columns], mode="r"))
 
         def score_of(coef: Array, stretch: Array | float = 1.0) -> float:
             spread = factor * stretch
-            return _norm_score(factor @ coef, spread @ refit.covariance @ spread.T, null.c)
+            return _norm_score(factor @ coef, spread @ joint.covariance @ spread.T, null.c)
 
-        score = score_of(refit.coef)
+        score = score_of(joint.coef)
         if not sparse:
-            return score, float(special.stdtr(refit.df, -score))
+            return score, float(special.stdtr(joint.df, -score))
         # A selected column takes over the effect of a missed neighbour, which inflates the
         # refit's norm. The band's estimates allow for neighbours, so they must agree.
-        errors = np.nan_to_num(band.standard_errors[refit.columns], posinf=0)
-        stretch = np.maximum(errors / np.sqrt(np.diag(refit.covariance)), 1)
-        score = min(score, score_of(band.estimates[refit.columns], stretch))
-        return score, self._beyond_luck(float(special.stdtr(refit.df, -score)), involved)
+        errors = np.nan_to_num(band.standard_errors[joint.columns], posinf=0)
+        stretch = np.maximum(errors / np.sqrt(np.diag(joint.covariance)), 1)
+        score = min(score, score_of(band.estimates[joint.columns], stretch))
+        return score, self._beyond_selection(float(special.stdtr(joint.df, -score)), involved)
 
-    def _beyond_luck(self, pvalue: float, columns: Array) -> float:
-        """A column selected by luck looks large, so `columns` must matter, singly or together."""
+    def _beyond_selection(self, pvalue: float, columns: Array) -> float:
+        """A column selected by chance looks large, so `columns` must matter, singly or together."""
         evidence = self.band.adjusted_pvalues[columns].min()
         if 2 * evidence > pvalue:
-            together = sparse_group_test(self.baseline, columns, Errors(), self.n_jobs)[1]
-            evidence = np.fmin(evidence, together)
+            together = sparse_group_test(self.refit, columns, Covariance(), self.n_jobs)
+            evidence = evidence if together is None else min(evidence, together.pvalue)
         return float(np.clip(2 * evidence, pvalue, 1))
 
 

@@ -59,14 +59,16 @@ def smallest_solution(matrix: Array, target: Array, bounds: Array, price: float)
     """
     x = np.zeros(matrix.shape[1])
     rows = columns = np.zeros(0, dtype=int)
-    widening, urges = 0.0, np.zeros(len(x))
+    widening, violations = 0.0, np.zeros(len(x))
     while True:
         new_rows = _worst(
             np.abs(matrix[:, columns] @ x[columns] - target) / bounds - widening, rows
         )
         if len(new_rows) and not len(rows):
-            urges = price * np.abs(np.sign(target[new_rows]) / bounds[new_rows] @ matrix[new_rows])
-        new_columns = _worst(urges, columns)
+            violations = price * np.abs(
+                np.sign(target[new_rows]) / bounds[new_rows] @ matrix[new_rows]
+            )
+        new_columns = _worst(violations, columns)
         if not (len(new_rows) or len(new_columns)):
             return x
         rows, columns = np.union1d(rows, new_rows), np.union1d(columns, new_columns)
@@ -81,7 +83,7 @@ def smallest_solution(matrix: Array, target: Array, bounds: Array, price: float)
             raise FloatingPointError(f"A linear programme failed: {found.message}")
         x[columns], widening = np.subtract(*np.split(found.x[:-1], 2)), found.x[-1]
         multipliers = np.subtract(*np.split(found.ineqlin.marginals, 2))
-        urges = np.abs(multipliers / bounds[rows] @ matrix[rows])
+        violations = np.abs(multipliers / bounds[rows] @ matrix[rows])
 
 
 def _with_unit_diagonal(directions: Array, U: Array) -> Array:

@@ -9,7 +9,7 @@ from gofreport.runtime.arrays import Array
 from gofreport.runtime.parallel import check_n_jobs, one_blas_thread
 from gofreport.runtime.seeds import Seeds
 from gofreport.stats.inputs import Inputs, checked_inputs
-from gofreport.stats.projection.band import BandFit
+from gofreport.stats.projection.band import BandTest
 from gofreport.stats.projection.null_sets import NullSet, checked_null
 from gofreport.stats.projection.precision import MAX_PROGRAMME_COLUMNS
 from gofreport.stats.projection.published import Pursuit
@@ -109,7 +109,7 @@ def projection_test(
     _require_applicable(data, method, start, precision)
     with one_blas_thread():
         if method == "band":
-            fit = BandFit.of(data, n_jobs)
+            fit = BandTest.of(data, n_jobs)
             return ProjectionResult(*fit.test(null), fit.band.estimates)
         pursuit = Pursuit.of(data, start, precision, seeds, n_resamples, n_jobs)
         statistic, corrected = pursuit.statistic(null)

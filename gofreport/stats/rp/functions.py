@@ -89,7 +89,7 @@ class Heteroscedasticity:
             shrinkage = part @ np.linalg.solve(gram + 1e-10 * np.eye(size), residual @ part)
             target = (residual - shrinkage) ** 2
             # Columns chosen for tracking skewed errors track their squares too, all along this
-            # one direction. With fewer columns it would take the evidence with it.
+            # one direction, so remove it. With one or two columns that would leave little to test.
             if size > 2:
                 target -= shrinkage * (shrinkage @ target) / max(shrinkage @ shrinkage, 1e-300)
             target = _centred_unit(target)

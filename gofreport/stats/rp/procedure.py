@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gofreport.fits.glm.refit import prefers_sparse
+from gofreport.fits.glm.sparse.selection import prefers_sparse
 from gofreport.inference.directions import orthogonal_directions
 from gofreport.inference.learners import check_learner
 from gofreport.inference.montecarlo import aggregate, monte_carlo_pvalue

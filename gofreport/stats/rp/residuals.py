@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from gofreport.inference.exact_fit import DIRECT_PRECISION, fits_exactly
+from gofreport.inference.sandwich import studentised
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.parallel import blocks
 from gofreport.runtime.seeds import Seeds
@@ -17,6 +19,7 @@ from gofreport.stats.inputs import Inputs
 ErrorLaw = str | Callable[[np.random.Generator, tuple[int, int]], Any]
 
 _BLOCK_DRAWS = 25
+_LASSO_PRECISION = 2e-6  # where the square-root lasso stops on a response without noise
 
 
 def check_errors(errors: Any, automatic: str = "gaussian") -> ErrorLaw:
@@ -72,12 +75,12 @@ class LeastSquaresResiduals:
                 "which leaves too few residual degrees of freedom. Use 'lasso' or 'auto'."
             )
         basis, _ = orthonormal_basis(data.X, np.ones(n_rows), data.intercept)
-        residual = target = centred_response(data)
+        residual = centred_response(data)
         for _ in range(2):
             residual = residual - basis @ (residual @ basis)
-        require_residuals(residual, target, 1e-11)
+        require_residuals(residual, data.response.y)
         leverage = np.einsum("ij,ij->i", basis, basis)
-        pool = residual / np.sqrt(np.maximum(1 - leverage, 1e-6))
+        pool = studentised(residual, leverage)
         return cls(unit_length(residual), basis, Noise(errors, pool, data.intercept))
 
     def simulate(self, rng: np.random.Generator, count: int) -> Array:
@@ -126,7 +129,7 @@ def fit_square_root_lasso(X: Array, y: Array, n_fits: int) -> tuple[SqrtLasso, A
     """The design prepared for `n_fits` more, and the coefficients and residuals of `y`."""
     lasso = SqrtLasso.on(X, default_penalty(*X.shape), n_fits)
     fit = lasso.fit(y[:, None])
-    require_residuals(fit.residuals[:, 0], y, 2e-6)
+    require_residuals(fit.residuals[:, 0], y, _LASSO_PRECISION)
     return lasso, fit.coefs.toarray()[:, 0], fit.residuals[:, 0]
 
 
@@ -135,8 +138,8 @@ def centred_response(data: Inputs) -> Array:
     return y - y.mean() if data.intercept else y
 
 
-def require_residuals(residual: Array, y: Array, precision: float) -> None:
-    if np.linalg.norm(residual) <= precision * np.linalg.norm(y):
+def require_residuals(residual: Array, y: Array, precision: float = DIRECT_PRECISION) -> None:
+    if fits_exactly(y, residual, precision):
         raise ValueError(
             "`X` fits `y` exactly, so there are no residuals to test. Check that the response is "
             "not among the columns, and that there are enough rows."

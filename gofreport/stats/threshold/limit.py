@@ -8,23 +8,23 @@ import numpy as np
 from scipy import sparse
 
 from gofreport.inference.montecarlo import gaussian_draws
+from gofreport.inference.sandwich import sandwich
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.parallel import blocks
 from gofreport.solvers.linalg import BLOCK_ELEMENTS
-from gofreport.stats.threshold.score import NullFit, norms
+from gofreport.stats.threshold.score import NullScore, norms
 
 # A term is large above this share of the standard deviation of the whole sum.
 _LARGE_SHARE = 0.1
 
 
-def weighted_gram(fit: NullFit, variances: Array) -> Array:
+def weighted_gram(fit: NullScore, variances: Array) -> Array:
     """The covariance of the score, for independent errors with these variances."""
     roots = np.sqrt(variances)
-    parts = (fit.directions(rows) * roots[rows, None] for rows in fit.blocks)
-    return sum((part.T @ part for part in parts), start=np.zeros(1))
+    return sum((sandwich(fit.directions(r), roots[r]) for r in fit.blocks), start=np.zeros(1))
 
 
-def resampling_limit(fit: NullFit, rng: np.random.Generator, n_draws: int) -> Array:
+def resampling_limit(fit: NullScore, rng: np.random.Generator, n_draws: int) -> Array:
     """The norms of scores in which every row takes a residual drawn from all of them."""
     n_rows, n_columns = fit.tested.shape
     gram, reach = np.zeros((n_columns, n_columns)), np.empty(n_rows)
@@ -50,7 +50,7 @@ def resampling_limit(fit: NullFit, rng: np.random.Generator, n_draws: int) -> Ar
 
 
 def _large_terms(
-    fit: NullFit, pool: Array, partners: Array, rng: np.random.Generator, n_draws: int
+    fit: NullScore, pool: Array, partners: Array, rng: np.random.Generator, n_draws: int
 ) -> Array:
     """Each draw sums a Poisson number of pairs of a row and one of its partners."""
     ends = np.cumsum(partners)

@@ -4,19 +4,20 @@ Each draw is studentised and then put back on the scale of the data, so that the
 can be compared with the draws of any scheme as it stands.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from gofreport.inference.montecarlo import gaussian_draws
-from gofreport.inference.scores import cluster_sums
-from gofreport.model.laws.base import distribution_of
+from gofreport.inference.sandwich import cluster_sums, studentised
+from gofreport.model.laws.lookup import law_of
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.parallel import blocks, parallel_map
 from gofreport.runtime.seeds import Seeds
 from gofreport.stats.threshold.limit import resampling_limit, weighted_gram
-from gofreport.stats.threshold.score import NullFit, norms
+from gofreport.stats.threshold.score import NullScore, norms
 
 Scheme = Literal["gaussian", "family", "coin", "permutation", "bootstrap", "flips", "tilted"]
 
@@ -30,18 +31,8 @@ _LIMIT_COLUMNS = 700
 _BATCH_ELEMENTS = 1_000_000
 
 
-def schemes_for(fit: NullFit) -> list[Scheme]:
-    """Schemes of which at least one suits errors that are skewed or overdispersed."""
-    if fit.is_exchangeable:
-        return ["permutation"]
-    if fit.response.is_binary:
-        return ["family"]
-    schemes: list[Scheme] = ["bootstrap", "flips"]
-    return schemes if distribution_of(fit.response) is None else [*schemes, "family"]
-
-
 def null_norms(
-    fit: NullFit, schemes: list[Scheme], seeds: Seeds, n_resamples: int, n_jobs: int
+    fit: NullScore, schemes: list[Scheme], seeds: Seeds, n_resamples: int, n_jobs: int
 ) -> list[Array]:
     """An (n_resamples, 2) array for each distinct scheme."""
     n_rows, n_columns = fit.tested.shape
@@ -55,7 +46,7 @@ def null_norms(
     ]
 
 
-def cluster_norms(fit: NullFit, clusters: Array, seeds: Seeds, n_resamples: int) -> list[Array]:
+def cluster_norms(fit: NullScore, clusters: Array, seeds: Seeds, n_resamples: int) -> list[Array]:
     """The robust schemes on whole clusters, studentised by the trace of the sandwich."""
 
     def summed(values: Array) -> Array:
@@ -101,7 +92,7 @@ def _has_limit(n_rows: int, n_columns: int) -> bool:
     return n_rows > LIMIT_ROWS and n_columns <= _LIMIT_COLUMNS
 
 
-def _limit(fit: NullFit, scheme: Scheme, rng: np.random.Generator, n_draws: int) -> Array:
+def _limit(fit: NullScore, scheme: Scheme, rng: np.random.Generator, n_draws: int) -> Array:
     if scheme == "bootstrap":
         return resampling_limit(fit, rng, n_draws)
     variances = _inflated(fit) ** 2 if scheme == "flips" else np.full(len(fit.mu), fit.dispersion)
@@ -112,18 +103,22 @@ def _batches(n_resamples: int, width: int) -> list[slice]:
     return blocks(n_resamples, _BATCH_ELEMENTS // width)
 
 
-def _batch(fit: NullFit, scheme: Scheme, seeds: Seeds, batch: slice) -> Array:
+def _batch(fit: NullScore, scheme: Scheme, seeds: Seeds, batch: slice) -> Array:
     rng = seeds.generator(scheme, batch.start)
     errors = _errors(fit, scheme, rng, (batch.stop - batch.start, len(fit.mu)))
     if scheme == "permutation" and fit.is_exchangeable:  # a refit would change nothing
         return norms(fit.score(errors))
     residuals = fit.project(errors)
-    say = fit.row_lengths if scheme in ROBUST_SCHEMES else fit.say
-    return _rescaled(norms(fit.score(residuals)), residuals**2 @ say, fit.residual**2 @ say)
+    variance_weights = fit.row_lengths if scheme in ROBUST_SCHEMES else fit.variance_weights
+    return _rescaled(
+        norms(fit.score(residuals)),
+        residuals**2 @ variance_weights,
+        fit.residual**2 @ variance_weights,
+    )
 
 
 def _errors(
-    fit: NullFit, scheme: Scheme, rng: np.random.Generator, shape: tuple[int, int]
+    fit: NullScore, scheme: Scheme, rng: np.random.Generator, shape: tuple[int, int]
 ) -> Array:
     match scheme:
         case "gaussian":
@@ -139,14 +134,13 @@ def _errors(
         case "bootstrap":
             pool = _inflated(fit)
             return rng.choice(pool - pool.mean(), shape)
-    response, distribution = fit.response, distribution_of(fit.response)
-    assert distribution is not None
-    draws = distribution.sample(rng, fit.mu, max(fit.dispersion, 1e-12), shape[0])
-    return (draws - fit.mu) * np.sqrt(response.weights / response.family.variance(fit.mu))
+    law = law_of(fit.response, fit.mu)
+    draws = replace(law, dispersion=max(fit.dispersion, 1e-12)).sample(rng, shape[0])
+    return (draws - fit.mu) / np.sqrt(law.variance)
 
 
-def _inflated(fit: NullFit) -> Array:
-    return fit.residual / np.sqrt(np.maximum(1 - fit.leverage, 1e-6))
+def _inflated(fit: NullScore) -> Array:
+    return studentised(fit.residual, fit.leverage)
 
 
 def _signs(rng: np.random.Generator, shape: tuple[int, int]) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from gofreport.inference.montecarlo import monte_carlo_pvalue
+from gofreport.model.laws.lookup import why_no_law
 from gofreport.model.response import Response
 from gofreport.runtime.arguments import one_of, resample_count
 from gofreport.runtime.arrays import Array
@@ -20,9 +21,8 @@ from gofreport.stats.threshold.null import (
     Scheme,
     cluster_norms,
     null_norms,
-    schemes_for,
 )
-from gofreport.stats.threshold.score import NullFit
+from gofreport.stats.threshold.score import NullScore
 
 KINDS = ("composite", "lasso", "group", "sign")
 _COMPOSITE_QUANTILE = 0.95
@@ -129,7 +129,7 @@ def threshold_test(
         )
     with one_blas_thread():
         null = linear_hypothesis(data, group, A, c)
-        fit = NullFit.of(null.tested, null.kept, null.response, data.intercept)
+        fit = NullScore.of(null.tested, null.kept, null.response, data.intercept)
         _require_something_to_test(fit)
         fit = fit.with_signs() if kind == "sign" else fit
         draws = null_norms(fit, _schemes(fit, kind, robust), seeds, n_resamples, n_jobs)
@@ -154,10 +154,8 @@ def global_threshold(
     with an inverse link and no intercept.
     """
     with one_blas_thread():
-        fit = NullFit.of(X, X[:, :0], response, intercept)
-        schemes = schemes_for(fit)
-        if robust and clusters is None:
-            schemes += ROBUST_SCHEMES
+        fit = NullScore.of(X, X[:, :0], response, intercept)
+        schemes = _schemes(fit, "composite", robust and clusters is None, may_be_normal=False)
         draws = null_norms(fit, schemes, seeds, n_resamples, n_jobs)
         if clusters is not None:
             draws += cluster_norms(fit, clusters, seeds, n_resamples)
@@ -171,17 +169,23 @@ def global_threshold(
     )
 
 
-def _schemes(fit: NullFit, kind: str, robust: bool) -> list[Scheme]:
+def _schemes(fit: NullScore, kind: str, robust: bool, may_be_normal: bool = True) -> list[Scheme]:
+    """Accounts of the errors, of which at least one suits skewness and overdispersion."""
     schemes: list[Scheme]
     if kind == "sign":
         schemes = ["permutation" if fit.is_exchangeable else "coin"]
-    elif fit.response.is_linear and not robust:
+    elif fit.response.is_linear and may_be_normal and not robust:
         schemes = ["gaussian"]
         # Skewed errors on skewed columns would otherwise be rejected more often than not.
         if not _looks_normal(fit.residual):
             schemes += ["permutation"] if fit.is_exchangeable else ["permutation", "bootstrap"]
+    elif fit.is_exchangeable:
+        schemes = ["permutation"]
+    elif fit.response.is_binary:
+        schemes = ["family"]
     else:
-        schemes = schemes_for(fit)
+        schemes = ["bootstrap", "flips"]
+        schemes += [] if why_no_law(fit.response) else ["family"]
     return schemes + ROBUST_SCHEMES if robust else schemes
 
 
@@ -193,7 +197,7 @@ def _looks_normal(residual: Array) -> bool:
     return not spread or stats.shapiro(residual / spread).pvalue > _NORMALITY_LEVEL
 
 
-def _statistics(fit: NullFit, draws: list[Array], kind: str) -> tuple[float, Array]:
+def _statistics(fit: NullScore, draws: list[Array], kind: str) -> tuple[float, Array]:
     """The observed statistic and its null distribution, from the two norms of each score."""
     if kind == "composite":
         # The data counts as one more draw here, which keeps an exact scheme exact.
@@ -201,7 +205,7 @@ def _statistics(fit: NullFit, draws: list[Array], kind: str) -> tuple[float, Arr
         units = np.max([np.quantile(both, _COMPOSITE_QUANTILE, axis=0) for both in pooled], axis=0)
     else:
         units = np.full(2, np.inf)
-        units[int(kind == "group")] = np.sqrt(fit.say @ fit.residual**2)
+        units[int(kind == "group")] = np.sqrt(fit.variance_weights @ fit.residual**2)
     units[units == 0] = np.inf
     distribution = _envelope([(scheme / units).max(axis=1) for scheme in draws])
     return float((fit.observed / units).max()), distribution
@@ -212,7 +216,7 @@ def _envelope(draws: list[Array]) -> Array:
     return np.sort(draws, axis=1).max(axis=0)
 
 
-def _require_something_to_test(fit: NullFit) -> None:
+def _require_something_to_test(fit: NullScore) -> None:
     whole = np.einsum("ij,ij,i->j", fit.tested, fit.tested, fit.root_weight**2)
     if (np.sum(fit.overlap**2, axis=0) >= (1 - 1e-10) * whole).all():
         raise ValueError(

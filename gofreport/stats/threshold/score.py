@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
+from gofreport.inference.exact_fit import fits_exactly
 from gofreport.model.response import Response
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.parallel import blocks
@@ -14,7 +15,7 @@ from gofreport.solvers.linalg import BLOCK_ELEMENTS, orthonormal_basis
 
 
 @dataclass(frozen=True, eq=False)
-class NullFit:
+class NullScore:
     """A model fitted under the null and linearised, with the columns that it left out."""
 
     tested: Array
@@ -27,7 +28,7 @@ class NullFit:
     is_exchangeable: bool
 
     @classmethod
-    def of(cls, tested: Array, kept: Array, response: Response, intercept: bool) -> "NullFit":
+    def of(cls, tested: Array, kept: Array, response: Response, intercept: bool) -> "NullScore":
         """Fit `response` on the columns `kept`."""
         exchangeable = bool(
             intercept
@@ -39,9 +40,8 @@ class NullFit:
             eta = _fitted_predictor(kept, response, intercept)
         mu, root_weight, residual = response.working(eta)
         basis, _ = orthonormal_basis(kept, root_weight, intercept)
-        rounding = 1e-13 * np.linalg.norm(response.y * np.sqrt(response.weights))
         residual = residual - basis @ (residual @ basis)
-        if response.is_linear and np.linalg.norm(residual) < rounding:
+        if response.is_linear and fits_exactly(response.y, residual / root_weight):
             residual = np.zeros_like(residual)
         return cls(tested, response, mu, root_weight, residual, basis, exchangeable)
 
@@ -60,7 +60,7 @@ class NullFit:
         return (self.basis.T * self.root_weight) @ self.tested
 
     @cached_property
-    def say(self) -> Array:
+    def variance_weights(self) -> Array:
         """How much each squared residual counts towards the estimated variance.
 
         Among counts, one event where few were expected would otherwise swamp the estimate.
@@ -77,7 +77,9 @@ class NullFit:
 
     @property
     def dispersion(self) -> float:
-        return float(self.say @ self.residual**2 / (self.say @ (1 - self.leverage)))
+        return float(
+            self.variance_weights @ self.residual**2 / (self.variance_weights @ (1 - self.leverage))
+        )
 
     @property
     def blocks(self) -> list[slice]:
@@ -96,7 +98,7 @@ class NullFit:
         part -= self.basis[rows] @ self.overlap
         return part
 
-    def with_signs(self) -> "NullFit":
+    def with_signs(self) -> "NullScore":
         """The same null for a linear model, with the signs that its median fit leaves."""
         response = self.response
         values = (response.y - response.offset) * self.root_weight
@@ -133,7 +135,7 @@ def _fitted_predictor(kept: Array, response: Response, intercept: bool) -> Array
             )
         return response.offset
     fit = fit_glm(kept, response, intercept=intercept)
-    if fit.drift is not None:
+    if fit.separation is not None:
         fit = fit_glm(kept, response, intercept=intercept, firth=True, tolerance=1e-8)
     return fit.eta
 

@@ -1,92 +1,110 @@
 """Estimates for single columns when there are too many to fit together.
 
-This is a debiased lasso with two repairs, which stop it from naming the neighbour of a real
+This is a debiased lasso with two changes, which stop it from naming the neighbour of a real
 predictor. It starts from an unpenalised refit, so no shrinkage is left to leak between columns.
-And a selected column must matter even beside the stand-ins that would be chosen without it.
+And a selected column must matter even beside the substitutes that would be chosen without it.
 """
 
 import numpy as np
 
-from gofreport.fits.glm.dispersion import wald_scale
-from gofreport.fits.glm.refit import Baseline
-from gofreport.fits.glm.sparse.selection import column_price, effective_size
-from gofreport.inference.scores import cluster_sums
-from gofreport.model.record import Errors
+from gofreport.fits.glm.dispersion import wald_dispersion
+from gofreport.fits.glm.refit import Refit
+from gofreport.fits.glm.sparse.selection import column_price, select_and_refit
+from gofreport.fits.glm.wald import joint_estimates
+from gofreport.inference.intervals import Intervals
+from gofreport.inference.multiplicity import sidak
+from gofreport.inference.sandwich import leave_one_out, sandwich
+from gofreport.inference.scores import t_pvalue
+from gofreport.model.covariance import Covariance
 from gofreport.runtime.arrays import Array
 from gofreport.solvers.glm import fit_glm
 from gofreport.solvers.sqrt_lasso import default_penalty, sqrt_lasso
 
-# Only this many columns, the most promising, are cleared of their neighbours: the rest are far
+# Only this many columns, the strongest, are cleared of their neighbours: the rest are far
 # from detection, and a nodewise regression for each would need a p by p product.
 MAX_NODEWISE = 500
-MAX_STAND_INS = 3
+MAX_SUBSTITUTES = 3
+# Derived: selection keeps at most one column for two events, which with the substitutes leaves a
+# quarter of 20 events free. With fewer events the share could reach zero, so it stops here.
+MIN_DEFLATION = 0.25
+# Columns this close to detection join the joint estimates, whatever level the user then asks for.
+_JOINT_PVALUE = 0.25
 
 
-def debiased_estimates(
-    baseline: Baseline, errors: Errors, n_jobs: int
+def debiased_intervals(
+    refit: Refit, scales: Array, covariance: Covariance, n_jobs: int
+) -> Intervals:
+    """A standardised coefficient divided by `scales` is in the user's units."""
+    estimates, standard_errors, df = _debiased_estimates(refit, covariance, n_jobs)
+    adjusted = sidak(t_pvalue(estimates / standard_errors, df), len(estimates))
+    columns = np.union1d(refit.columns, np.flatnonzero(adjusted < _JOINT_PVALUE))
+    if len(refit.columns) < len(columns) < len(refit.X) / 2:
+        refit = select_and_refit(refit.X, refit.response, refit.intercept, columns)
+    joint = joint_estimates(refit, scales, covariance)
+    return Intervals(estimates / scales, standard_errors / scales, df, joint)
+
+
+def _debiased_estimates(
+    refit: Refit, covariance: Covariance, n_jobs: int
 ) -> tuple[Array, Array, float]:
     """An estimate and a standard error for every standardised column, and their df."""
-    weights = baseline.root_weight**2
-    weighted = baseline.X - (weights @ baseline.X / weights.sum() if baseline.intercept else 0.0)
-    weighted *= baseline.root_weight[:, None]
-    directions, stand_ins = _directions(baseline, weighted, n_jobs)
+    weights = refit.root_weight**2
+    weighted = refit.X - (weights @ refit.X / weights.sum() if refit.intercept else 0.0)
+    weighted *= refit.root_weight[:, None]
+    directions, substitutes = _directions(refit, weighted, n_jobs)
     slopes = np.einsum("ij,ij->j", directions, weighted)
     slopes[np.abs(slopes) < 1e-10 * weights.sum()] = np.inf
-    residual = baseline.unbiased_residual()
+    residual = refit.unbiased_residual()
     estimates = residual @ directions / slopes
-    estimates[baseline.columns] += baseline.fit.coef
-    scale, df = wald_scale(baseline, errors.kind == "quasi")
+    estimates[refit.columns] += refit.solution.coef
+    scale, df = wald_dispersion(refit, covariance.kind == "quasi")
     variances = scale * np.einsum("ij,ij->j", directions, directions)
-    df = np.inf if baseline.response.is_binary else min(df, baseline.df_residual)
-    if errors.kind not in ("model", "quasi"):
-        parts = directions * (residual / np.maximum(1 - baseline.leverage, 1e-3))[:, None]
-        if errors.clusters is not None:
-            parts = cluster_sums(parts, errors.clusters)
-            df = min(df, len(parts) - 1.0)
-        variances = np.maximum(variances, np.einsum("ij,ij->j", parts, parts))
+    df = np.inf if refit.response.is_binary else min(df, refit.df_residual)
+    if covariance.is_sandwich:
+        inflated = leave_one_out(residual, refit.leverage)
+        robust = sandwich(directions, inflated, covariance.clusters, diagonal=True)
+        variances = np.maximum(variances, robust)
+        if covariance.clusters is not None:
+            df = min(df, len(np.unique(covariance.clusters)) - 1.0)
     standard_errors = np.where(np.isinf(slopes), np.inf, np.sqrt(variances) / np.abs(slopes))
-    if baseline.response.is_binary and errors.kind == "model":
+    if refit.response.is_binary and covariance.kind == "model":
         # Wald errors balloon with the estimate in a logistic fit, so use the likelihood ratio.
-        for j, rivals in stand_ins.items():
-            if np.isfinite(slopes[j]) and (
-                z := _likelihood_z(baseline, j, rivals, directions[:, j])
-            ):
+        for j, others in substitutes.items():
+            if np.isfinite(slopes[j]) and (z := _likelihood_z(refit, j, others, directions[:, j])):
                 standard_errors[j] = abs(estimates[j] / z)
     return estimates, standard_errors, df
 
 
-def _directions(
-    baseline: Baseline, weighted: Array, n_jobs: int
-) -> tuple[Array, dict[int, list[int]]]:
-    """What the other columns leave of each one, and the stand-ins of the selected ones."""
-    basis, selected = baseline.basis, baseline.columns
+def _directions(refit: Refit, weighted: Array, n_jobs: int) -> tuple[Array, dict[int, list[int]]]:
+    """What the other columns leave of each one, and the substitutes of the selected ones."""
+    basis, selected = refit.basis, refit.columns
     directions = weighted - basis @ (basis.T @ weighted)
     squares = np.einsum("ij,ij->j", directions, directions)
-    promise = (baseline.residual @ directions) ** 2 / np.maximum(squares, 1e-12)
-    promise[selected] = np.inf
-    promising = np.sort(np.argsort(-promise, kind="stable")[:MAX_NODEWISE])
+    evidence = (refit.residual @ directions) ** 2 / np.maximum(squares, 1e-12)
+    evidence[selected] = np.inf
+    strongest = np.sort(np.argsort(-evidence, kind="stable")[:MAX_NODEWISE])
     penalty = default_penalty(*weighted.shape)
     nodewise = sqrt_lasso(
-        weighted, weighted[:, promising], penalty, exclude=promising, n_jobs=n_jobs
+        weighted, weighted[:, strongest], penalty, exclude=strongest, n_jobs=n_jobs
     ).residuals
     cleared = nodewise - basis @ (basis.T @ nodewise)
-    own_parts = basis @ baseline.inverse[int(baseline.intercept) :].T
-    stand_ins = {}
-    for j, coef, own in zip(selected, baseline.fit.coef, own_parts.T, strict=True):
-        k, own = np.searchsorted(promising, j), own / np.linalg.norm(own)
+    own_parts = basis @ refit.slope_map.T
+    substitutes = {}
+    for j, coef, own in zip(selected, refit.solution.coef, own_parts.T, strict=True):
+        k, own = np.searchsorted(strongest, j), own / np.linalg.norm(own)
         overlaps = own @ weighted
-        without_j = baseline.residual + coef * overlaps[j] * own
-        stand_ins[j], spanned = _stand_ins(
-            baseline, j, without_j, directions, squares, own, overlaps
+        without_j = refit.residual + coef * overlaps[j] * own
+        substitutes[j], spanned = _substitutes(
+            refit, j, without_j, directions, squares, own, overlaps
         )
         direction = cleared[:, k] + own * (own @ nodewise[:, k])
         cleared[:, k] = direction - spanned @ (spanned.T @ direction)
-    directions[:, promising] = cleared
-    return directions, stand_ins
+    directions[:, strongest] = cleared
+    return directions, substitutes
 
 
-def _stand_ins(
-    baseline: Baseline,
+def _substitutes(
+    refit: Refit,
     column: int,
     residual: Array,
     leftovers: Array,
@@ -98,12 +116,11 @@ def _stand_ins(
 
     Dropping it turns column k's leftover into `leftovers[:, k] + overlaps[k] * own`.
     """
-    scale = 1.0 if baseline.response.is_binary else baseline.pearson_scale
-    price = column_price(*leftovers.shape) * scale
+    price = column_price(*leftovers.shape) * refit.estimated_dispersion
     squares, spanned = squares + overlaps**2, np.zeros((len(own), 0))
     chosen: list[int] = []
     floor = 1e-9 * squares.max()
-    for _ in range(MAX_STAND_INS):
+    for _ in range(MAX_SUBSTITUTES):
         gains = (residual @ leftovers + (residual @ own) * overlaps) ** 2
         gains /= np.where(squares > floor, squares, np.inf)
         gains[column] = 0
@@ -119,16 +136,15 @@ def _stand_ins(
     return chosen, spanned
 
 
-def _likelihood_z(baseline: Baseline, column: int, stand_ins: list[int], direction: Array) -> float:
-    """The root of the deviance that `direction` removes, with stand-ins in place of `column`."""
-    others = baseline.X[
-        :, np.setdiff1d(np.union1d(baseline.columns, stand_ins), column).astype(int)
-    ]
-    feature = direction / np.where(baseline.root_weight == 0, np.inf, baseline.root_weight)
+def _likelihood_z(refit: Refit, column: int, substitutes: list[int], direction: Array) -> float:
+    """The root of the deviance that `direction` removes, with substitutes in place of `column`."""
+    others = refit.X[:, np.setdiff1d(np.union1d(refit.columns, substitutes), column).astype(int)]
+    feature = direction / np.where(refit.root_weight == 0, np.inf, refit.root_weight)
     without, with_it = (
-        fit_glm(X, baseline.response, intercept=baseline.intercept, firth=True, tolerance=1e-5)
+        fit_glm(X, refit.response, intercept=refit.intercept, firth=True, tolerance=1e-5)
         for X in (others, np.c_[others, feature])
     )
-    # With few events for each column the likelihood ratio runs large, so scale it down.
-    deflation = max(1 - (others.shape[1] + 2) / effective_size(baseline.response), 0.25)
+    # With few events for each column the likelihood ratio runs large. As in Bartlett's correction,
+    # scale it by the share of the events that the coefficients leave free.
+    deflation = max(1 - (others.shape[1] + 2) / refit.response.effective_size, MIN_DEFLATION)
     return float(np.sqrt(deflation * max(without.deviance - with_it.deviance, 0.0)))

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from gofreport.fits.glm.dispersion import scaled_deviance
+from gofreport.fits.glm.refit import FEW_COLUMNS, Refit, refit_glm
 from gofreport.model.response import Response
 from gofreport.runtime.arrays import Array
 from gofreport.solvers.glm import fit_glm
@@ -13,20 +15,28 @@ _SIZE_STEP = 1.25  # supports closer in size than this nearly always prune to th
 _PATIENCE = 4
 
 
-def effective_size(response: Response) -> float:
-    """Rows, or the events that carry the information when there are fewer of those."""
-    y = response.y
-    if response.family.has_free_scale:
-        return len(y)
-    # A rate or a fraction has no natural unit, so each row that is off the edge counts once.
-    events = response.weights @ y if response.is_counted else np.sum(y > 0)
-    if response.family.name == "binomial":
-        events = min(events, response.weights @ (1 - y) if response.is_counted else np.sum(y < 1))
-    return float(min(events, len(y)))
+def prefers_sparse(response: Response, n_columns: int, penalty: str = "unknown") -> bool:
+    """Whether the null model must be taken as sparse. `penalty` is as in `Origin`."""
+    n_rows, size = len(response.y), response.effective_size
+    if penalty == "none" and n_columns <= n_rows:
+        return False
+    if n_columns > n_rows / 2:
+        return True
+    if response.is_linear or n_columns <= max(10, FEW_COLUMNS * size):
+        return False
+    return penalty == "sparse" or n_columns > size / 2
+
+
+def select_and_refit(
+    X: Array, response: Response, intercept: bool = True, columns: Array | None = None
+) -> Refit:
+    """Given `columns`, take those as the selection."""
+    columns = select_columns(X, response, intercept) if columns is None else columns
+    return refit_glm(X, response, intercept=intercept, is_selected=True, columns=columns)
 
 
 def column_price(n_rows: int, n_columns: int) -> float:
-    """The scaled deviance that a column must remove to be selected."""
+    """The scaled deviance that a column must remove to be selected: the extended BIC's penalty."""
     return float(np.log(n_rows) + np.log(n_columns))
 
 
@@ -37,7 +47,7 @@ def select_columns(X: Array, response: Response, intercept: bool) -> Array:
     if not n_columns:
         return best
     price = column_price(n_rows, n_columns)
-    largest = int(min(effective_size(response) / 2, MAX_SUPPORT))
+    largest = int(min(response.effective_size / 2, MAX_SUPPORT))
     path = lasso_path(X, response, intercept=intercept, max_active=max(largest, 1))
     criteria = {(): _criterion(X[:, :0], response, intercept, price)}
     next_size, stale = 1.0, 0
@@ -64,17 +74,6 @@ def _criterion(X: Array, response: Response, intercept: bool, price: float) -> f
     return scaled_deviance(deviance, response) + size * price * n_rows / (n_rows - size)
 
 
-def scaled_deviance(deviance: float, response: Response) -> float:
-    """Minus twice a log-likelihood, up to a constant, with the dispersion profiled out.
-
-    Counts have theirs held to at least 1, so that overdispersion cannot buy noise columns.
-    """
-    n_rows = len(response.y)
-    if response.is_binary or (response.is_counted and deviance <= n_rows):
-        return deviance
-    return float(n_rows * (1 + np.log(max(deviance, 1e-300) / n_rows)))
-
-
 def _prune(X: Array, response: Response, intercept: bool, price: float) -> Array:
     """Backward elimination in the linearised model: which columns are worth their price."""
     binomial = response.family.name == "binomial"
@@ -94,8 +93,8 @@ def _prune(X: Array, response: Response, intercept: bool, price: float) -> Array
         j = int(np.argmin(losses))
         if losses[j] > price * scale:
             break
-        pull = covariance[:, j] / max(covariance[j, j], 1e-300)
-        coef -= pull * coef[j]
-        covariance -= np.outer(pull, covariance[j])
+        step = covariance[:, j] / max(covariance[j, j], 1e-300)
+        coef -= step * coef[j]
+        covariance -= np.outer(step, covariance[j])
         kept[j], squares, df = False, squares + losses[j], df + 1
     return np.flatnonzero(kept)

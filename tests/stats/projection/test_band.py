@@ -7,7 +7,7 @@ from scipy import optimize, special, stats
 from benchmarks.common import toeplitz_design
 from gofreport.stats import BetaMin, NormBound, Sparsity, projection_test
 from gofreport.stats.inputs import checked_inputs
-from gofreport.stats.projection.band import BandFit
+from gofreport.stats.projection.band import BandTest
 from gofreport.stats.projection.search import distance_in_errors
 
 FAMILIES = ["gaussian", "binomial", "poisson"]
@@ -26,7 +26,7 @@ def data(seed=0, n=200, p=8, family="gaussian", size=1.0):
 def rejections(nulls, runs, **design):
     family = design.get("family", "gaussian")
     datasets = (checked_inputs(*data(seed, **design), family=family) for seed in range(runs))
-    fits = (BandFit.of(inputs, 1) for inputs in datasets)
+    fits = (BandTest.of(inputs, 1) for inputs in datasets)
     return np.sum([[fit.test(null)[1] <= 0.05 for null in nulls] for fit in fits], axis=0)
 
 

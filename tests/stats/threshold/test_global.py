@@ -7,9 +7,9 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
+from gofreport.model.canonical import standardise
 from gofreport.model.response import Response
 from gofreport.runtime.seeds import Seeds
-from gofreport.solvers.linalg import standardise
 from gofreport.stats.threshold import null as threshold_null
 from gofreport.stats.threshold.procedure import global_threshold
 

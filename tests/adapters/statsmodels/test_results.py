@@ -76,7 +76,7 @@ def test_frequency_weights_repeat_rows_of_trials():
 @pytest.mark.parametrize("weights", [D.w, D.repeats * 10**5])
 def test_frequencies_that_cannot_be_repeated_are_sampling_weights(weights):
     model = adapt(sm.GLM(D.counts, EXOG, F.Poisson(), freq_weights=weights).fit())
-    assert (model.origin.weight_kind, model.errors.kind) == ("sampling", "robust")
+    assert (model.origin.weight_kind, model.covariance.kind) == ("sampling", "robust")
     np.testing.assert_array_equal(model.response.weights, weights)
     assert model.origin.converged
 
@@ -86,7 +86,7 @@ def test_zero_weights_drop_their_rows_and_clusters():
     results = sm.WLS(D.real, EXOG, weights).fit(cov_type="cluster", cov_kwds={"groups": D.cluster})
     model = adapt(results)
     np.testing.assert_array_equal(model.rows.positions, np.flatnonzero(weights))
-    np.testing.assert_array_equal(model.errors.clusters, np.repeat(np.arange(19), 10))
+    np.testing.assert_array_equal(model.covariance.clusters, np.repeat(np.arange(19), 10))
     assert "10 rows with a weight of 0" in notes(model)
 
 
@@ -126,10 +126,10 @@ def test_robust_covariances(cov_type, options, kind, label):
         sm.NegativeBinomial(D.spread, exog).fit(disp=0, **settings),
     ):
         model = adapt(results)
-        assert (model.errors.kind, model.errors.label) == (kind, label)
+        assert (model.covariance.kind, model.covariance.label) == (kind, label)
         assert model.origin.constant_position == 1
         np.testing.assert_allclose(
-            np.diag(model.errors.covariance), np.array(results.bse)[[0, 2]] ** 2
+            np.diag(model.covariance.matrix), np.array(results.bse)[[0, 2]] ** 2
         )
 
 
@@ -146,7 +146,7 @@ def test_robust_covariances(cov_type, options, kind, label):
 )
 def test_a_free_scale_on_counts_is_quasi_likelihood(family, scale, kind):
     model = adapt(sm.GLM(D.spread, EXOG, family).fit(scale=scale))
-    assert model.errors.kind == kind
+    assert model.covariance.kind == kind
     assert model.response.family.name != "tweedie"
 
 

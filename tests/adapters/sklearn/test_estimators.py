@@ -103,7 +103,7 @@ def test_sample_weights(estimator, response, weights, kind):
     model = adapt(estimator.fit(X, y, sample_weight=w), X, y, w)
     assert (model.origin.weight_kind, model.origin.converged) == (kind, True)
     assert kind in notes(model)
-    assert model.errors.kind == ("robust" if kind == "sampling" else "model")
+    assert model.covariance.kind == ("robust" if kind == "sampling" else "model")
     np.testing.assert_allclose(np.bincount(model.rows.positions, model.response.weights), w)
     with pytest.raises(ValueError, match="If the fit had a sample_weight"):
         adapt(estimator, X, y)

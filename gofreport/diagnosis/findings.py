@@ -1,0 +1,116 @@
+"""Run one check safely, and turn what it found into a `Finding`."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from gofreport.checks.context import Context
+from gofreport.checks.outcome import Check, Fault, Outcome
+from gofreport.checks.results import Finding, Status
+from gofreport.fits.capabilities import NotApplicable
+from gofreport.runtime.words import sentences
+
+Result = TypeVar("Result")
+
+
+def measure(check: Check, context: Context) -> Outcome:
+    def step() -> Outcome:
+        for need in check.needs:
+            need(context.fit)
+        outcome = check.run(context)
+        if outcome.pvalue is not None and not 0 <= outcome.pvalue <= 1:
+            raise ArithmeticError(f"its p-value came out as {outcome.pvalue}")
+        return outcome
+
+    return attempt(check, step)
+
+
+def attempt(check: Check, step: Callable[[], Result]) -> Result | Outcome:
+    """One broken check must not cost the user the others."""
+    try:
+        return step()
+    except NotApplicable as reason:
+        return Outcome("Skipped", str(reason), Status.SKIPPED)
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        warnings.warn(f"The {check.key!r} check broke ({cause})", RuntimeWarning, stacklevel=6)
+        return Outcome(
+            "The check broke", f"This check broke, so its question is open. {cause}", Status.ERROR
+        )
+
+
+@dataclass(frozen=True)
+class Judged:
+    """An outcome at a given level, worded for its status."""
+
+    check: Check
+    outcome: Outcome
+    status: Status
+    adjusted_pvalue: float | None = None
+    fault: Fault | None = None  # where the status is fail or minor
+
+    @classmethod
+    def at_fault(
+        cls, check: Check, outcome: Outcome, fault: Fault, adjusted: float | None
+    ) -> "Judged":
+        effect, severity = fault.size or (outcome.effect, outcome.severity)
+        outcome = replace(
+            outcome,
+            brief=fault.brief,
+            summary=fault.summary,
+            advice=fault.advice,
+            effect=effect,
+            severity=severity,
+            effect_text=fault.effect_text,
+            details={**outcome.details, **fault.details},
+            charts=outcome.charts if fault.charts is None else fault.charts,
+        )
+        if outcome.allowed:
+            summary = sentences(fault.summary, outcome.allowed)
+            return cls(check, replace(outcome, summary=summary, advice=""), Status.INFO)
+        status = outcome.status or (Status.FAIL if severity >= 1 else Status.MINOR)
+        return cls(check, outcome, status, adjusted, fault)
+
+    @property
+    def headline(self) -> str:
+        return self.fault.headline if self.fault else ""
+
+    @property
+    def counts(self) -> bool:
+        """Whether it bears on the report's status: cautions and answers do not."""
+        return self.check.kind == "model" or self.status in (Status.FAIL, Status.ERROR)
+
+    def as_finding(self, root: "Judged | None" = None, doubt: str = "") -> Finding:
+        """`root` is the fault that this one follows from; `doubt` qualifies an answer."""
+        check, outcome = self.check, self.outcome
+        summary, advice = outcome.summary, outcome.advice
+        if check.kind == "info" and self.status == Status.INFO:
+            advice = doubt
+        elif self.status == Status.FAIL and self.fault:
+            summary = sentences(summary, self.fault.consequence)
+        elif check.kind == "model" and self.status == Status.MINOR:
+            summary = sentences(summary, "The effect is too small to matter for most purposes.")
+            advice = f"If you need the extra accuracy, {advice[:1].lower()}{advice[1:]}"
+        if root is not None:
+            advice = f"This probably follows from another fault: {root.headline}. Fix that first."
+        return Finding(
+            key=check.key,
+            title=check.title,
+            label=check.label,
+            kind=check.kind,
+            status=self.status,
+            brief=outcome.brief,
+            summary=summary,
+            advice=advice,
+            statistic=outcome.statistic,
+            pvalue=outcome.pvalue,
+            adjusted_pvalue=self.adjusted_pvalue,
+            pvalue_is_bound=bool(outcome.pvalue_is_bound),
+            effect=outcome.effect,
+            effect_text=outcome.effect_text,
+            method=outcome.method,
+            details=outcome.details,
+            charts=outcome.charts,
+            cause=None if root is None else root.check.key,
+        )

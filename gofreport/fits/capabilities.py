@@ -1,0 +1,133 @@
+"""What a `Fit` hands to the checks. Every array has one entry for each row, in canonical order."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from gofreport.inference.intervals import Intervals
+from gofreport.inference.scores import Scores
+from gofreport.runtime.arrays import Array
+
+
+class NotApplicable(Exception):
+    """A question does not apply to this fit, or cannot be trusted on it. The message says why."""
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    columns: tuple[int, ...]  # those involved, the most important first
+    each_alone: bool  # each of them separates the outcomes without the others
+    is_complete: bool
+    direction: Array  # each row's place along the separating combination
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """How the fitting went."""
+
+    rank: int
+    n_slopes: int  # that the user's fit had to estimate
+    is_unpenalised: bool
+    least_df: int  # that a test of this fit needs
+    has_settled: bool
+    is_exact: bool
+    shortfall: float = 0.0  # of the user's coefficients behind the best ones, in scaled deviance
+    aliased: Mapping[int, list[int]] = field(default_factory=dict)  # with the columns it repeats
+    separation: Separation | None = None
+    inspected_columns: bool = True  # False where aliasing and separation could not be looked for
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """The fit on the scale of the response."""
+
+    mean: Array
+    variances: Array  # of the response, for a dispersion of 1
+    pearson: Array
+    basis: Array  # orthonormal; spans the directions that fitting removed from `pearson`
+    leverage: Array
+    df: int
+    dispersion: float  # estimated; 1 for a yes-or-no response, which cannot show another
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """One linear predictor."""
+
+    values: Array  # offset included
+    columns: Array  # of the design, those that it was fitted on
+    strengths: Mapping[str, float]  # each fitted variable's largest z-score, strongest first
+    # Where the columns were chosen by looking at y: the z-score that noise could have reached.
+    selection_z: float | None = None
+
+    @property
+    def is_selected(self) -> bool:
+        return self.selection_z is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    scores: Scores  # of the residuals' sizes, whose mean is constant if the variance is right
+    fitted: Array | None  # each row's fitted value without its own error; None if that is noise
+    classical: Mapping[str, float]  # a textbook test, for `details`
+
+
+class Influence(ABC):
+    """How extreme each row is, and how far it moves the fit."""
+
+    residuals: Array  # studentised
+    cooks_distances: Array
+    is_normal: bool  # whether `residuals` should be standard normal
+
+    @abstractmethod
+    def tail_probabilities(self) -> Array:
+        """Two-sided, for each row."""
+
+    @abstractmethod
+    def unmask(self, flagged: Array, rate: float) -> Array:
+        """The flagged rows, without those that only a worse row made look extreme."""
+
+    @abstractmethod
+    def shifts(self, rows: Array) -> Mapping[str, float]:
+        """How far each coefficient moves without `rows`, in standard errors."""
+
+
+class GroupTest(NamedTuple):
+    statistic: float
+    pvalue: float
+
+
+class Collinearity(NamedTuple):
+    factors: Mapping[str, float]  # variance inflation
+    partners: Mapping[str, str]  # where each is measured against one other column
+    details: Mapping[str, object]
+    method: str
+
+
+class Coefficients(ABC):
+    """Inference on the slopes, under the user's covariance type."""
+
+    @property
+    @abstractmethod
+    def intervals(self) -> Intervals: ...
+
+    @property
+    @abstractmethod
+    def method(self) -> str:
+        """How the intervals were made, in sentences."""
+
+    @abstractmethod
+    def test_groups(self, groups: Mapping[str, Array]) -> tuple[dict[str, GroupTest | None], str]:
+        """Each group's test, or None where it has none; and the method in sentences."""
+
+    @abstractmethod
+    def collinearity(self) -> Collinearity: ...
+
+    @abstractmethod
+    def robust_error_ratios(self) -> Mapping[str, float]:
+        """Each coefficient's robust standard error over its ordinary one."""
+
+    @abstractmethod
+    def newey_west_ratios(self, times: Array, lags: int) -> Mapping[str, float]:
+        """The same for Newey-West errors; empty where they are not offered."""

@@ -1,0 +1,259 @@
+"""A GLM that is refitted on all its columns."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from gofreport.fits.bootstrap import Bootstrap
+from gofreport.fits.capabilities import (
+    Coefficients,
+    Estimation,
+    Influence,
+    NotApplicable,
+    Predictor,
+    Residuals,
+    Spread,
+)
+from gofreport.fits.glm.coefficients import GlmCoefficients
+from gofreport.fits.glm.dispersion import scaled_deviance
+from gofreport.fits.glm.estimation import inspect_fit
+from gofreport.fits.glm.influence import GlmInfluence
+from gofreport.fits.glm.negative_binomial import needs_alpha, with_estimated_alpha
+from gofreport.fits.glm.refit import MANY_ROWS, Refit, refit_glm
+from gofreport.fits.glm.simulation import glm_bootstrap
+from gofreport.fits.glm.spread import glm_spread
+from gofreport.fits.interface import MEAN, MIN_DF, Fit
+from gofreport.inference.scores import Scores
+from gofreport.model.canonical import CanonicalModel, standardise
+from gofreport.model.changes import AddTerm, Change, SetFamily
+from gofreport.model.laws.base import GlmLaw
+from gofreport.model.laws.lookup import why_no_law
+from gofreport.model.response import Response
+from gofreport.runtime.arrays import Array
+from gofreport.runtime.seeds import Seeds
+from gofreport.runtime.words import counted
+from gofreport.solvers.glm import fit_glm
+from gofreport.solvers.linalg import independent_columns, triangular_factor
+
+
+class GlmFit(Fit):
+    """`columns` are those to fit, for a changed model that keeps its parent's."""
+
+    _coefficients_class = GlmCoefficients
+
+    def __init__(self, model: CanonicalModel, n_jobs: int, columns: Array | None = None) -> None:
+        self._given, self._n_jobs, self._columns = model, n_jobs, columns
+
+    @cached_property
+    def model(self) -> CanonicalModel:
+        if needs_alpha(self._given.response):
+            with suppress(NotApplicable):
+                return replace(self._given, response=self._any_refit.response)
+        return self._given
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        given, tested = self._given.response.family, self.model.response.family
+        if self.model.origin.library == "arrays" or str(given) == str(tested):
+            return ()
+        return (
+            "The family was estimated again, allowing for the fitted coefficients. The checks "
+            f"use the {tested}, where your fit has the {given}.",
+        )
+
+    def estimation(self) -> Estimation:
+        return inspect_fit(self.model, self._any_refit, self._least_df)
+
+    def fitted_values(self) -> Array:
+        return self._any_refit.mu
+
+    def residuals(self) -> Residuals:
+        return self._residuals
+
+    def predictor(self, part: str = MEAN) -> Predictor:
+        return self._predictor
+
+    def scores(self, part: str = MEAN) -> Scores:
+        return self._scores
+
+    def losses(self, mean: Array | None = None) -> Array:
+        response = self.model.response
+        mean = self.fitted_values() if mean is None else response.family.clip_mean(mean)
+        return response.weights * response.family.unit_deviance(response.y, mean)
+
+    def law(self) -> GlmLaw:
+        return self._law
+
+    def bootstrap(self, seeds: Seeds, n_resamples: int) -> Bootstrap:
+        return glm_bootstrap(self._refit, self.law(), seeds, n_resamples, self._n_jobs)
+
+    def spread(self) -> Spread:
+        return self._spread
+
+    def influence(self) -> Influence:
+        return GlmInfluence(self.model, self._refit)
+
+    def coefficients(self) -> Coefficients:
+        return self._coefficients
+
+    def as_glm(self, condensed: bool = False) -> tuple[Array, Response, bool]:
+        model = self.model
+        if not condensed or model.n_rows <= MANY_ROWS:
+            return model.X, model.response, model.intercept
+        # A square least-squares problem with the refit's curvature.
+        refit, skip = self._any_refit, int(model.intercept)
+        factor = triangular_factor(model.X, refit.root_weight, model.intercept)[skip:, skip:]
+        factor = np.vstack([factor, np.zeros((3, len(factor)))])
+        factor *= np.sqrt(len(factor) / model.n_rows)
+        y = factor[:, refit.columns] @ refit.solution.coef
+        return factor, Response.checked(y, len(factor)), False
+
+    def after(self, change: Change) -> "GlmFit":
+        model, columns = change.apply(self.model), self._refit.columns
+        if isinstance(change, AddTerm):
+            added = np.arange(self.model.n_columns, model.n_columns)
+            columns = np.union1d(self._columns_beside(change), added)
+        return type(self)(model, self._n_jobs, columns)
+
+    def gain(self, change: AddTerm | SetFamily) -> tuple[float, int] | None:
+        refit, intercept = self._refit, self.model.intercept
+        response, design, start = refit.response, refit.design, refit.solution.eta
+        if isinstance(change, AddTerm):
+            columns = standardise(change.columns, intercept)[0]
+            design = np.c_[refit.X[:, self._columns_beside(change)], columns]
+            design = design[:, independent_columns(design, intercept)]
+        else:
+            response = replace(response, family=change.family, link=change.link)
+            start = change.link.predictor(refit.mu)
+        added = design.shape[1] - len(refit.columns)
+        if (isinstance(change, AddTerm) and added <= 0) or refit.df_residual - added < MIN_DF:
+            return None
+        try:
+            trial = fit_glm(
+                design,
+                response,
+                intercept=intercept,
+                start=start if np.isfinite(start).all() else None,
+                firth=refit.bias_reduced,
+                tolerance=1e-3,
+                max_iterations=25,
+            )
+        except FloatingPointError:
+            return None
+        # Among changes that all fit exactly, rounding error must not choose.
+        old = refit.solution.deviance
+        new = max(trial.deviance, np.finfo(float).eps * old)
+        return scaled_deviance(old, response) - scaled_deviance(new, response), added
+
+    def _columns_beside(self, term: AddTerm) -> Array:
+        return self._refit.columns
+
+    def _fit(self) -> Refit:
+        model, response = self._given, self._given.response
+        # A near-exact start saves iterations on many rows; on few it would only add rounding
+        # noise that depends on the library.
+        usable = model.n_rows > MANY_ROWS or response.link != response.family.default_link
+        start = model.user_eta if usable else None
+        if start is not None and not np.isfinite(response.deviance(start)):
+            start = None
+        return refit_glm(
+            model.X, response, intercept=model.intercept, columns=self._columns, start=start
+        )
+
+    @cached_property
+    def _any_refit(self) -> Refit:
+        """Whether or not it can be trusted."""
+        try:
+            refit = self._fit()
+            return with_estimated_alpha(refit) if needs_alpha(refit.response) else refit
+        except FloatingPointError as error:
+            raise NotApplicable(str(error)) from None
+
+    @cached_property
+    def _refit(self) -> Refit:
+        """For tests. Raises NotApplicable when no test on it would mean anything."""
+        refit = self._any_refit
+        if refit.fully_separated and not refit.is_selected:
+            raise NotApplicable(
+                "The predictors separate the outcomes perfectly, so there is no fit to test."
+            )
+        _require_df(refit, self._least_df)
+        if refit.is_exact:
+            raise NotApplicable("The model fits every row exactly, so there are no residuals.")
+        if not refit.has_settled:
+            raise NotApplicable(
+                f"The fit does not converge with the {refit.response.link} link, "
+                "so its residuals cannot be trusted."
+            )
+        return refit
+
+    @property
+    def _least_df(self) -> int:
+        """The family fixes the variance of grouped counts, so they need no estimate of noise."""
+        response = self._given.response
+        is_grouped = response.is_counted and not response.is_binary
+        return 1 if is_grouped and not self._given.covariance.allowance else MIN_DF
+
+    @cached_property
+    def _residuals(self) -> Residuals:
+        refit = self._refit
+        return Residuals(
+            mean=refit.mu,
+            variances=refit.response.family.variance(refit.mu) / refit.response.weights,
+            pearson=refit.residual,
+            basis=refit.basis,
+            leverage=refit.leverage,
+            df=refit.df_residual,
+            dispersion=refit.estimated_dispersion,
+        )
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        refit, z = self._refit, np.full(self.model.n_columns, -1.0)
+        variances = refit.estimated_dispersion * np.diag(refit.unscaled_covariance)
+        z[refit.columns] = np.abs(refit.solution.coef) / np.sqrt(variances)
+        best = {name: max(z[j] for j in js) for name, js in self.model.columns_of.items() if js}
+        fitted = sorted((name for name in best if best[name] >= 0), key=lambda name: -best[name])
+        return Predictor(refit.solution.eta, refit.columns, {name: best[name] for name in fitted})
+
+    @cached_property
+    def _scores(self) -> Scores:
+        covariance = self.model.covariance
+        if covariance.kind == "dependent":
+            raise NotApplicable(covariance.dependence_reason)
+        _require_df(self._refit, MIN_DF)
+        return self._refit.scores(covariance.clusters)
+
+    @cached_property
+    def _law(self) -> GlmLaw:
+        self._require_stated_variance("distribution")
+        refit = self._refit
+        if reason := why_no_law(refit.response):
+            raise NotApplicable(reason)
+        return refit.law()
+
+    @cached_property
+    def _spread(self) -> Spread:
+        self._require_stated_variance("variance")
+        _require_df(self._refit, MIN_DF)
+        return glm_spread(self._refit)
+
+    @cached_property
+    def _coefficients(self) -> Coefficients:
+        return self._coefficients_class(self.model, self._refit, self._n_jobs)
+
+    def _require_stated_variance(self, what: str) -> None:
+        if self.model.covariance.allows_dependence:
+            raise NotApplicable(self.model.covariance.dependence_reason)
+        if self.model.origin.weight_kind == "sampling":
+            raise NotApplicable(f"With sampling weights the model states no {what}.")
+
+
+def _require_df(refit: Refit, least: int) -> None:
+    if refit.df_residual < least:
+        raise NotApplicable(
+            f"The model leaves {counted(refit.df_residual, 'residual degree')} of freedom, and "
+            f"this test needs {least}."
+        )

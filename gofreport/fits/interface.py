@@ -1,0 +1,113 @@
+"""The one interface between a class of model and the checks."""
+
+from abc import ABC, abstractmethod
+from typing import NoReturn
+
+from gofreport.fits.bootstrap import Bootstrap
+from gofreport.fits.capabilities import (
+    Coefficients,
+    Estimation,
+    Influence,
+    NotApplicable,
+    Predictor,
+    Residuals,
+    Spread,
+)
+from gofreport.inference.scores import Scores
+from gofreport.model.canonical import CanonicalModel
+from gofreport.model.changes import AddTerm, Change, SetFamily
+from gofreport.model.laws.base import Law
+from gofreport.model.response import Response
+from gofreport.runtime.arrays import Array
+from gofreport.runtime.seeds import Seeds
+
+MEAN = "mean"
+# A test that estimates the noise from fewer residual degrees of freedom has next to no power.
+MIN_DF = 5
+
+
+class Fit(ABC):
+    """A model refitted for testing: its form, without the user's shrinkage.
+
+    Each method is a capability. Where a class of model lacks one, or it cannot be trusted on this
+    data, it raises `NotApplicable` with the reason, and the checks that need it are skipped.
+    Nothing is computed until it is asked for.
+    """
+
+    # The linear predictors. A two-part model also has "zero", and a beta model "precision".
+    parts: tuple[str, ...] = (MEAN,)
+
+    @property
+    @abstractmethod
+    def model(self) -> CanonicalModel:
+        """What is tested, with any shape parameter as the refit estimated it."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the refit assumes, in sentences for the report."""
+        return ()
+
+    @property
+    def method(self) -> str:
+        """How the refit differs from the user's own fit, as a sentence; or nothing."""
+        return "" if self.model.is_fitted_by_ml else "The model was refitted without a penalty."
+
+    @abstractmethod
+    def estimation(self) -> Estimation:
+        """Available even when nothing else is; it raises only if no fit exists at all."""
+
+    @abstractmethod
+    def fitted_values(self) -> Array:
+        """On the scale of the response. Like `estimation`, they do not need a testable fit."""
+
+    @abstractmethod
+    def residuals(self) -> Residuals:
+        """Raises where no test of this fit would mean anything."""
+
+    @abstractmethod
+    def predictor(self, part: str = MEAN) -> Predictor: ...
+
+    @abstractmethod
+    def scores(self, part: str = MEAN) -> Scores:
+        """For testing whether a feature is missing from that predictor."""
+
+    @abstractmethod
+    def losses(self, mean: Array | None = None) -> Array:
+        """Each row's share of what the fit minimises, at its own fitted values or at `mean`."""
+
+    @abstractmethod
+    def after(self, change: Change) -> "Fit":
+        """The changed model, fitted in the same way."""
+
+    @abstractmethod
+    def gain(self, change: AddTerm | SetFamily) -> tuple[float, int] | None:
+        """Roughly, the scaled deviance that a term or a link removes, and the slopes that it adds.
+
+        None if it adds nothing, or cannot be fitted.
+        """
+
+    def law(self) -> Law:
+        self._lacks("states no distribution for the response")
+
+    def bootstrap(self, seeds: Seeds, n_resamples: int) -> Bootstrap:
+        """Responses drawn from `law`, each one refitted."""
+        self._lacks("states no distribution to simulate from")
+
+    def spread(self) -> Spread:
+        self._lacks("states no variance for the response")
+
+    def influence(self) -> Influence:
+        self._lacks("has no measure of a single row's influence")
+
+    def coefficients(self) -> Coefficients:
+        self._lacks("has no standard errors")
+
+    def as_glm(self, condensed: bool = False) -> tuple[Array, Response, bool]:
+        """A design, response and intercept flag whose lasso thresholds this model's slopes.
+
+        A `condensed` one need only give nearly the same lasso path, and may have far fewer rows.
+        """
+        self._lacks("has no lasso form")
+
+    def _lacks(self, what: str) -> NoReturn:
+        raise NotApplicable(f"A {self.model.origin.estimator} model {what}.")

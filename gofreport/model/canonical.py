@@ -1,0 +1,151 @@
+"""The form in which every test sees the data: rows in canonical order, columns standardised."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from gofreport.model.covariance import Covariance
+from gofreport.model.ordering import canonical_order
+from gofreport.model.record import Origin, Regression, Rows
+from gofreport.model.response import Response
+from gofreport.model.terms import Term, Variable
+from gofreport.runtime.arrays import Array
+
+# Relative to a column's centre, anything smaller is rounding error.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class SortedData:
+    """A coefficient of `X` over its scale is per unit of the column that was given."""
+
+    X: Array  # root mean square 1 in each column, and centred when there is an intercept
+    response: Response
+    intercept: bool
+    centres: Array
+    scales: Array
+    names: tuple[str, ...]
+    order: Array  # row i here is row order[i] of what was given
+
+    @classmethod
+    def of(cls, X: Array, response: Response, intercept: bool, names: tuple[str, ...]) -> Self:
+        order = canonical_order(X, response.y, response.weights, response.offset)
+        standard, centres, scales = standardise(X, intercept, order)
+        return cls(standard, response.take(order), intercept, centres, scales, names, order)
+
+    @property
+    def n_rows(self) -> int:
+        return self.X.shape[0]
+
+    @property
+    def n_columns(self) -> int:
+        return self.X.shape[1]
+
+    def column(self, j: int) -> Array:
+        """In the units that it was given in. Zeros come back as zeros."""
+        values = self.X[:, j] * self.scales[j] + self.centres[j]
+        return np.where(np.abs(values) > _ROUNDING * abs(self.centres[j]), values, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class CanonicalModel(SortedData):
+    """A `Regression` in canonical form. Only `rows` is still in the user's order."""
+
+    terms: tuple[Term, ...]
+    variables: Mapping[str, Variable]
+    candidates: tuple[Variable, ...]  # variables that were left out
+    response_name: str
+    rows: Rows
+    covariance: Covariance  # its matrix is for the standardised columns
+    origin: Origin
+    column_units: Array  # as in `Regression`
+    # The user's own slopes, as given, and their linear predictor. None for a changed model.
+    user_coef: Array | None
+    user_eta: Array | None
+
+    @property
+    def user_scales(self) -> Array:
+        """A standardised coefficient over this is per unit of the user's own variable."""
+        return self.scales / self.column_units
+
+    @property
+    def is_fitted_by_ml(self) -> bool:
+        return self.origin.penalty == "none" and self.user_coef is not None
+
+    @cached_property
+    def columns_of(self) -> dict[str, list[int]]:
+        """The design columns that each variable enters."""
+        columns: dict[str, list[int]] = {name: [] for name in self.variables}
+        for term in self.terms:
+            for name in term.variables:
+                columns[name].extend(term.columns)
+        return columns
+
+    @cached_property
+    def as_entered(self) -> dict[str, Variable]:
+        """Each variable in the form that a formula gives it: log(x), if that is its only term."""
+        forms = dict(self.variables)
+        for name, variable in self.variables.items() if self.origin.formula else ():
+            own = [term for term in self.terms if term.variables == (name,)]
+            plain = variable.levels is not None or any(term.name == variable.code for term in own)
+            if not plain and len(own) == 1 and len(own[0].columns) == 1:
+                forms[name] = Variable(name, self.column(own[0].columns[0]), own[0].name)
+        return forms
+
+    def row_labels(self, rows: Array) -> list[object]:
+        labels = self.rows.labels[self.order[rows]]
+        if isinstance(labels, pd.DatetimeIndex):
+            labels = labels.astype(str)  # drops a time of midnight
+        return [label if isinstance(label, int | str) else str(label) for label in labels.tolist()]
+
+    def changed(self, **fields: Any) -> "CanonicalModel":
+        """Another model, to which the user's coefficients and their covariance do not apply."""
+        covariance = replace(fields.pop("covariance", self.covariance), matrix=None)
+        return replace(self, covariance=covariance, user_coef=None, user_eta=None, **fields)
+
+
+def canonical_model(model: Regression, candidates: Sequence[Variable] = ()) -> CanonicalModel:
+    """The one place where a model's rows and variables are reordered."""
+    data = SortedData.of(model.X, model.response, model.has_intercept, model.names)
+    if model.origin.weight_kind == "sampling":
+        # Only their proportions mean anything, and tiny ones would pass for scarce events.
+        weights = data.response.weights / data.response.weights.mean()
+        data = replace(data, response=replace(data.response, weights=weights))
+    covariance = model.covariance.take(data.order)
+    if covariance.matrix is not None:
+        matrix = covariance.matrix * np.outer(data.scales, data.scales)
+        covariance = replace(covariance, matrix=matrix)
+    eta = model.user_predictor()
+    return CanonicalModel(
+        **vars(data),
+        terms=model.terms,
+        variables={v.name: replace(v, order=data.order) for v in model.variables},
+        candidates=tuple(replace(v, order=data.order) for v in candidates),
+        response_name=model.response_name,
+        rows=model.rows,
+        covariance=covariance,
+        origin=model.origin,
+        column_units=np.ones(data.n_columns) if model.column_units is None else model.column_units,
+        user_coef=model.coef,
+        user_eta=None if eta is None else eta[data.order],
+    )
+
+
+def standardise(X: Array, centre: bool, rows: Array | None = None) -> tuple[Array, Array, Array]:
+    """A copy of `X[rows]` with root mean square 1 in each column, its centres and its scales.
+
+    A column with no variation left becomes zero, with scale 1.
+    """
+    Z = np.array(X, order="C") if rows is None else np.ascontiguousarray(X[rows])
+    centres = Z.mean(axis=0) if centre else np.zeros(Z.shape[1])
+    Z -= centres
+    scales = np.sqrt(np.einsum("ij,ij->j", Z, Z) / len(Z))
+    constant = scales <= _ROUNDING * np.abs(centres)
+    scales[constant] = 1
+    Z[:, constant] = 0
+    Z /= scales
+    return Z, centres, scales

@@ -1,0 +1,78 @@
+"""Laws of a counted response. `y` is the count over its trials or exposure."""
+
+import numpy as np
+from scipy import special
+
+from gofreport.model.families import NegativeBinomial
+from gofreport.model.laws.base import GlmLaw
+from gofreport.runtime.arrays import Array
+
+
+class CountLaw(GlmLaw):
+    is_count = True
+    has_zeros = True
+
+    def _counts(self, y: Array) -> Array:
+        return np.rint(y * self.weights)
+
+    def mass(self, y: Array) -> Array:
+        return np.exp(self.log_density(y))
+
+
+class PoissonLaw(CountLaw):
+    def _draw(self, rng: np.random.Generator, mu: Array) -> Array:
+        return rng.poisson(np.minimum(mu * self.weights, 1e18)) / self.weights
+
+    def cdf(self, y: Array) -> Array:
+        return special.gammaincc(self._counts(y) + 1, self.mean * self.weights)
+
+    def log_density(self, y: Array) -> Array:
+        count, rate = self._counts(y), self.mean * self.weights
+        return count * np.log(rate) - rate - special.gammaln(count + 1)
+
+
+class BinomialLaw(CountLaw):
+    def _draw(self, rng: np.random.Generator, mu: Array) -> Array:
+        if (self.weights == 1).all():
+            return (rng.random(mu.shape) < mu).astype(float)
+        trials = np.rint(self.weights).astype(np.int64)
+        return rng.binomial(trials, mu) / trials
+
+    def cdf(self, y: Array) -> Array:
+        count = self._counts(y)
+        if (self.weights == 1).all():
+            return np.where(count == 1, 1.0, 1 - self.mean)
+        failures = np.rint(self.weights) - count
+        below = special.betainc(np.maximum(failures, 1), count + 1, 1 - self.mean)
+        return np.where(failures > 0, below, 1.0)
+
+    def log_density(self, y: Array) -> Array:
+        count, trials, mu = self._counts(y), np.rint(self.weights), self.mean
+        if (trials == 1).all():
+            return np.log(np.where(count == 1, mu, 1 - mu))
+        failures = np.maximum(trials - count, 0)
+        ways = -np.log(trials + 1) - special.betaln(count + 1, failures + 1)
+        possible = ways + count * np.log(mu) + failures * np.log1p(-mu)
+        return np.where(count <= trials, possible, -np.inf)
+
+
+class NegativeBinomialLaw(CountLaw):
+    family: NegativeBinomial
+
+    def _parameters(self, mu: Array) -> tuple[Array, Array]:
+        size = self.family.size(mu)
+        return size * self.weights, mu / size
+
+    def _draw(self, rng: np.random.Generator, mu: Array) -> Array:
+        size, odds = self._parameters(mu)
+        return rng.poisson(np.minimum(rng.standard_gamma(size) * odds, 1e18)) / self.weights
+
+    def cdf(self, y: Array) -> Array:
+        size, odds = self._parameters(self.mean)
+        return special.betainc(size, self._counts(y) + 1, 1 / (1 + odds))
+
+    def log_density(self, y: Array) -> Array:
+        size, odds = self._parameters(self.mean)
+        count = self._counts(y)
+        ways = -np.log(size + count) - special.betaln(size, count + 1)
+        return ways + count * np.log(odds) - (size + count) * np.log1p(odds)
