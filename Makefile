@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo test lint calibration power benchmark papers recorded
+.PHONY: demo test lint calibration power benchmark papers recorded constants
 
 demo: $(READY)
 	$(BIN)/python examples/demo.py
@@ -16,7 +16,7 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-calibration power papers recorded: $(READY)
+calibration power papers recorded constants: $(READY)
 	$(BIN)/python -m benchmarks.$@ $(ARGS)
 
 benchmark: $(READY)

@@ -6,6 +6,7 @@ from scipy import special, stats
 from tests.checks.fits import (
     FORMULA,
     F,
+    assert_holds_level,
     diagnose,
     glm,
     normal_frame,
@@ -36,11 +37,15 @@ def test_a_proportion_without_trials_skips_what_needs_a_distribution():
     ],
 )
 def test_an_intercept_alone_runs_the_distribution_checks(family, draw):
-    data = pd.DataFrame({"y": draw(np.random.default_rng(0))})
     trials = {"var_weights": np.full(300, 8)} if isinstance(family, F.Binomial) else {}
-    report = diagnose(glm("y ~ 1", data, family, **trials))
-    assert report["distribution"].pvalue > 0.05 / 7  # for the seven families together
-    assert report["distribution"].effect < 0.08
+
+    def alone(seed):
+        return glm(
+            "y ~ 1", pd.DataFrame({"y": draw(np.random.default_rng(seed))}), family, **trials
+        )
+
+    assert_holds_level(lambda seed: diagnose(alone(seed), checks="distribution"), runs=60)
+    report, data = diagnose(alone(0)), alone(0).model.data.frame
     # The same values, with the middle of their range emptied, fit no family.
     ends = data[(data.y <= data.y.quantile(0.15)) | (data.y > data.y.quantile(0.8))]
     hollow = glm("y ~ 1", ends.sample(300, replace=True, random_state=0), family, **trials)

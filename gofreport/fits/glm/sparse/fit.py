@@ -30,8 +30,11 @@ from gofreport.runtime.arrays import Array
 from gofreport.runtime.seeds import Seeds
 
 # Tuned: how many real columns, each just too weak to select, the bootstrap allows for: a few,
-# and a share of those that were selected. Together they hold at most this much of the variance.
-MISSED_COLUMNS, MISSED_PER_SELECTED, MAX_MISSED_SHARE = 4.0, 0.25, 0.6
+# and a share of those that were selected.
+MISSED_COLUMNS, MISSED_PER_SELECTED = 4.0, 0.25
+# Their share of the variance must stay below 1. It reaches this only on very few rows, where the
+# tests have no power wherever it stops.
+MAX_MISSED_SHARE = 0.6
 _MAX_MAIN_COLUMNS = 10  # of a factor that joins the fit with its interaction
 
 

@@ -82,7 +82,8 @@ def _prune(X: Array, response: Response, intercept: bool, price: float) -> Array
     inverse = inverse_factor(triangular_factor(X, root_weight, intercept))[int(intercept) :]
     covariance, coef = inverse @ inverse.T, fit.coef.copy()
     squares, df = float(residual @ residual), len(X) - inverse.shape[1]
-    # Wald statistics understate the evidence in a yes-or-no response.
+    # Wald statistics understate the evidence in a yes-or-no response, so prune gently. Pruning
+    # only proposes supports: the criterion chooses among them at the full price.
     price = price / 2 if binomial else price
     kept = np.ones(X.shape[1], dtype=bool)
     while kept.any():

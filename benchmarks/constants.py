@@ -1,0 +1,206 @@
+"""Each tuned constant beside the scenario that goes wrong without it.
+
+Both settings see the same data sets. The run fails if a constant does not clearly help.
+"""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from math import inf
+from typing import Any, NamedTuple
+from unittest import mock
+
+import joblib
+import numpy as np
+from scipy import special, stats
+
+import gofreport
+from benchmarks.common import LEVEL, Rate, markdown_table, replicate, scaled_runs, toeplitz_design
+from benchmarks.scenarios import Scenario, draw
+from gofreport import Model
+
+_DISPERSION, _SPREAD, _SPARSE = "fits.glm.dispersion", "fits.glm.spread", "fits.glm.sparse.fit"
+Rng = np.random.Generator
+S = Scenario
+diagnose = partial(gofreport.diagnose, n_jobs=1, progress=False, effort="quick")
+
+
+class Case(NamedTuple):
+    module: str
+    without: dict[str, Any]  # the values that switch the constants off
+    scenario: str
+    error: str
+    errs: Callable[[Rng], bool]
+    runs: int = 400
+
+
+def _alarm(scenario: Scenario, key: str, rng: Rng) -> bool:
+    data = draw(scenario, rng)
+    finding = diagnose(data.model, checks=key, candidates=data.candidates)[key]
+    if key == "predictors":
+        named = [int(name.removeprefix("x")) for name in finding.details.get("detected", ())]
+        return not data.coef[named].all()
+    return finding.pvalue is not None and finding.pvalue <= LEVEL
+
+
+def false_alarms(
+    module: str, without: dict[str, Any], scenario: Scenario, key: str, runs: int = 400
+) -> Case:
+    errs = partial(_alarm, scenario, key)
+    return Case(module, without, str(scenario), f"false alarm in `{key}`", errs, runs)
+
+
+def _zeros_blamed(inflated: bool, rng: Rng) -> bool:
+    """Whether the wrong one of excess zeros and overdispersion leads, for proportions."""
+    X = rng.normal(size=(200, 2))
+    mean = special.expit(0.5 * X[:, 0] - 0.5)
+    rate = mean * (rng.random(200) > 0.2) if inflated else rng.beta(2 * mean, 2 * (1 - mean))
+    model = Model.from_arrays(X, rng.binomial(12, rate) / 12, "binomial", weights=np.full(200, 12))
+    return (next(iter(diagnose(model, checks=["zeros", "dispersion"]))).key == "zeros") != inflated
+
+
+def _stray_zeros(rng: Rng) -> bool:
+    X = rng.normal(size=(6000, 2))
+    model = Model.from_arrays(X, rng.poisson(np.exp(2.45 + 0.1 * X[:, 0])), "poisson")
+    return diagnose(model, checks="zeros")["zeros"].pvalue <= LEVEL
+
+
+def _steep(key: str, rng: Rng) -> bool:
+    """Means from next to nothing to 20, with a small second effect and uneven spread."""
+    X = np.c_[rng.uniform(-14, 3, 400), rng.normal(size=(400, 2))]
+    mean = np.exp(X[:, 0] + 0.3 * X[:, 1])
+    if key == "variance":
+        shape = np.where(X[:, 2] > 0, 1.0, 1e6)
+        model = Model.from_arrays(X, rng.poisson(rng.gamma(shape, mean / shape)), "poisson")
+        return diagnose(model, checks=key)[key].status != "fail"
+    rate = 2 * np.sqrt(mean)
+    model = Model.from_arrays(X, rng.gamma(rng.poisson(rate)) * mean / rate, "tweedie")
+    return "x0" not in diagnose(model, checks=key)[key].details["detected"]
+
+
+def _grp_misses(rng: Rng) -> bool:
+    X = toeplitz_design(rng, 400, 200, 0.0)
+    y = X[:, :5].sum(axis=1) + 0.8 * X[:, 3] * X[:, 4] + rng.normal(size=400)
+    return gofreport.stats.grp_test(X, y, n_splits=1, n_jobs=1).pvalue > LEVEL
+
+
+CASES = [
+    false_alarms(
+        "inference.scores", {"OVERFIT_INFLATION": 0}, S("logit", 400, 100, twist="dense"), "mean"
+    ),
+    false_alarms(
+        _DISPERSION,
+        {"SELECTION_MARGIN": 0},
+        S("gaussian", 50, 200, twist="no signal"),
+        "predictors",
+    ),
+    false_alarms(
+        _DISPERSION,
+        {"MAX_SQUARED_SKEWNESS": 0},
+        S("inverse gaussian", 160, 40, twist="dense"),
+        "predictors",
+    ),
+    Case(
+        _DISPERSION,
+        {"MAX_SQUARED_SKEWNESS": inf},
+        "tweedie, steep mean",
+        "`predictors` misses the slope",
+        partial(_steep, "predictors"),
+        100,
+    ),
+    false_alarms(
+        _SPARSE,
+        {"MISSED_COLUMNS": 0, "MISSED_PER_SELECTED": 0},
+        S("poisson", 100, 200, twist="weak signals"),
+        "dispersion",
+        200,
+    ),
+    false_alarms(
+        "fits.glm.sparse.double_selection", {"MIN_DEFLATION": 1}, S("logit", 100, 200), "predictors"
+    ),
+    false_alarms(
+        _SPREAD, {"MAX_DISTORTION": inf}, S("inverse gaussian", 160, 40, twist="dense"), "variance"
+    ),
+    Case(
+        _SPREAD,
+        {"MAX_SQUARED_SKEWNESS": inf},
+        "poisson, steep mean, uneven spread",
+        "`variance` does not fail",
+        partial(_steep, "variance"),
+        100,
+    ),
+    false_alarms(
+        _SPREAD,
+        {"_NOISE_SLOPE": 0, "_NOISE_MARGIN": 0},
+        S("gaussian", 300, 2, "groups", "no signal", "skewed"),
+        "variance",
+    ),
+    Case(
+        "checks.fit.zeros",
+        {"_ONE_ROW_VARIANCE": 0},
+        "poisson 6000 x 2, mean 12",
+        "false alarm in `zeros`",
+        _stray_zeros,
+        200,
+    ),
+    Case(
+        "repair.families",
+        {"MAX_EXCESS_LEFT": inf},
+        "beta-binomial",
+        "`zeros` leads",
+        partial(_zeros_blamed, False),
+        50,
+    ),
+    Case(
+        "repair.families",
+        {"MAX_EXCESS_LEFT": 0},
+        "zero-inflated binomial",
+        "`zeros` does not lead",
+        partial(_zeros_blamed, True),
+        50,
+    ),
+    Case(
+        "stats.grp.procedure",
+        {"_LINEAR_BAR_RANGE": (0.001, 0.001)},
+        "gaussian 400 x 200, an interaction",
+        "`grp_test` misses it",
+        _grp_misses,
+        100,
+    ),
+]
+
+
+def _both(case: Case, rng: Rng) -> tuple[bool, bool]:
+    state = rng.bit_generator.state
+    with warnings.catch_warnings(action="ignore"):
+        with_it = case.errs(rng)
+        rng.bit_generator.state = state
+        with mock.patch.multiple(import_module(f"gofreport.{case.module}"), **case.without):
+            return with_it, case.errs(rng)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", default="", help="constants whose name holds this text")
+    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the number of runs")
+    options = parser.parse_args()
+    header = ["constant", "set to", "scenario", "error", "data sets", "as it is", "without"]
+    print(markdown_table(header, []))
+    useless = 0
+    for case in (case for case in CASES if options.only in " ".join(case.without)):
+        runs = scaled_runs(case.runs, options.scale)
+        with joblib.parallel_config(backend="loky"):  # each process patches its own modules
+            kept, off = np.array(replicate(partial(_both, case), runs, case.scenario, -1)).T
+        useless += stats.binom.sf((off & ~kept).sum() - 1, (off != kept).sum(), 0.5) > LEVEL
+        names = ", ".join(f"`{name}`" for name in case.without)
+        values = ", ".join(f"{np.max(value):g}" for value in case.without.values())
+        row = [f"{names} in `{case.module}`", values, case.scenario, case.error, runs]
+        print(markdown_table([*row, Rate.of(kept), Rate.of(off)], []).split("\n")[0], flush=True)
+    return bool(useless)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
