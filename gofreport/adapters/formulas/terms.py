@@ -1,7 +1,6 @@
 """Recover the terms and raw variables of a statsmodels formula fit."""
 
 import re
-import warnings
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -17,6 +16,7 @@ from gofreport.model.design import Design
 from gofreport.model.record import Rows
 from gofreport.model.terms import Term, Variable
 from gofreport.runtime.arrays import Array
+from gofreport.runtime.quiet import ignoring_warnings
 
 
 def with_formula_terms(design: Design, model: Any, rows: Rows) -> Design:
@@ -149,7 +149,7 @@ class _Reader:
         # A term such as I(x - x.mean()) comes out right only on the whole frame.
         for part in (frame.iloc[positions].set_axis(positions), frame.reset_index(drop=True)):
             try:
-                with warnings.catch_warnings(action="ignore"):
+                with ignoring_warnings():
                     again = self.formula.evaluate(part).reindex(positions)[list(self.design.names)]
             except Exception:  # it runs the user's own code, which may be out of reach by now
                 continue

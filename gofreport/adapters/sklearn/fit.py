@@ -1,6 +1,5 @@
 """Read a fitted scikit-learn estimator, with the data it was fitted on."""
 
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -43,6 +42,7 @@ from gofreport.model.record import Origin, Regression
 from gofreport.model.response import Response
 from gofreport.model.weights import as_weights, interpret_weights
 from gofreport.runtime.arrays import Array, as_vector
+from gofreport.runtime.quiet import ignoring_warnings
 
 
 def read_estimator(model: Any, X: Any, y: Any, sample_weight: Any) -> Regression:
@@ -58,7 +58,7 @@ def read_estimator(model: Any, X: Any, y: Any, sample_weight: Any) -> Regression
         raise ValueError(f"{name} cannot be fitted with weights. Leave out `sample_weight`.")
 
     # scikit-learn would repeat the warnings of the user's own fit, and remark on feature names.
-    with warnings.catch_warnings(action="ignore"):
+    with ignoring_warnings():
         columns = aligned_columns(X, [*parts.steps, estimator][0])
         design, seen = transformed_design(columns, parts.steps)
         design = _fitted_design(design, estimator)
