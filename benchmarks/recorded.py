@@ -100,6 +100,9 @@ CASES: dict[str, Callable[[Rng], gofreport.Report]] = {
     "skewed costs": partial(_formula, "cost ~ a + b + size", None),
     "separation": partial(_formula, "I(1 * (hit | (a > 1.5))) ~ b + I(a > 1.5)", F.Binomial()),
     "tall": partial(_formula, "y ~ a + b + size", None, n=70_000),
+    "high leverage": partial(_formula, "y ~ b + I(np.exp(4 * a))", None, n=60),
+    "a level of one row": partial(_formula, "y ~ a + b + I(c == c.max())", None, cov_type="HC0"),
+    "skewed, weighted": partial(_formula, "cost ~ a + C(unit)", None, var_weights="w"),
     "lasso": partial(_estimator, linear_model.Lasso(0.1), "y", 500),
     "class weights": partial(
         _estimator, linear_model.LogisticRegression(class_weight="balanced"), "hit", 2

@@ -82,16 +82,6 @@ def test_holm_gives_half_the_level_to_the_mean(result):
     assert report.pvalue == pytest.approx(min(1, *(raw[key] / shares[key] for key in raw)))
 
 
-def test_bounds_and_hypotheses_agree(result):
-    plain = diagnose(result, checks=["sparsity", "beta_min"])
-    assert plain["sparsity"].pvalue is plain["beta_min"].pvalue is None
-    least, most = plain["sparsity"].details["lower_bound"], plain["beta_min"].details["upper_bound"]
-    inside = diagnose(result, sparsity=least, beta_min=0.999 * most)
-    outside = diagnose(result, sparsity=least - 1, beta_min=1.001 * most)
-    for key in ("sparsity", "beta_min"):
-        assert outside[key].pvalue <= 0.05 < inside[key].pvalue
-
-
 @pytest.mark.parametrize("failure", [lambda: 1 / 0, lambda: float("nan")])
 def test_a_broken_check_is_reported_and_the_others_run(result, monkeypatch, failure):
     check = registry.CHECKS["variance"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from operator import methodcaller
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,13 +10,24 @@ from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
 
 Need = Callable[[Fit], object]
+Result = TypeVar("Result")
 
 # The fit's own capabilities, which give their own reasons.
 residuals: Need = methodcaller("residuals")
 scores: Need = methodcaller("scores")
 law: Need = methodcaller("law")
 spread: Need = methodcaller("spread")
+influence: Need = methodcaller("influence")
+glm_form: Need = methodcaller("as_glm")
 coefficients: Need = methodcaller("coefficients")
+
+
+def if_possible(step: Callable[..., Result], *arguments: object) -> Result | None:
+    """For what a fault can do without, such as a suggestion that needs a further capability."""
+    try:
+        return step(*arguments)
+    except NotApplicable:
+        return None
 
 
 def that(condition: Callable[[Fit], object], otherwise: str) -> Need:

@@ -89,8 +89,10 @@ class Examination:
             assert outcome.fault is not None
             self._faults[key] = attempt(check, outcome.fault)
         fault = self._faults[key]
-        if isinstance(fault, Outcome):  # describing the fault broke, or proved impossible
-            return Judged(check, fault, fault.status or Status.ERROR, adjusted)
+        if isinstance(fault, Outcome):  # describing it broke; a detected fault is never skipped
+            summary = f"This check found a fault, but could not describe it. {fault.summary}"
+            broken = Outcome("The check broke", summary, pvalue=pvalue)
+            return Judged(check, broken, Status.ERROR, adjusted)
         return Judged.at_fault(check, outcome, fault, adjusted)
 
     def _find_causes(self, tests: Mapping[str, Judged]) -> dict[str, str]:

@@ -72,8 +72,11 @@ class Fit(ABC):
         """For testing whether a feature is missing from that predictor."""
 
     @abstractmethod
-    def losses(self, mean: Array | None = None) -> Array:
-        """Each row's share of what the fit minimises, at its own fitted values or at `mean`."""
+    def losses(self, at: "Fit | None" = None) -> Array:
+        """Each row's deviance: what the fit minimises, less the least that any fit could give.
+
+        With `at`, that of another fit's predictions for the same rows, by this fit's measure.
+        """
 
     @abstractmethod
     def after(self, change: Change) -> "Fit":

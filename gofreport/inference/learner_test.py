@@ -60,7 +60,7 @@ def learner_test(
     tasks = []
     for split in range(n_splits):
         rng = seeds.generator(split)
-        first, second = stratified_halves(response, rng, scores.clusters)
+        first, second = stratified_halves(response, rng, scores.by_row()[2])
         for train, test in ((first, second), (second, first)):
             tasks.append(
                 (rng.permutation(train)[:MAX_TRAINING_ROWS], test, int(rng.integers(2**31)))
@@ -75,7 +75,7 @@ def learner_test(
 
 def _one_half(problem: _Problem, task: tuple[Array, Array, int]) -> tuple[float, float]:
     train, test, seed = task
-    features, target = problem.features, problem.scores.values[train]
+    features, target = problem.features, problem.scores.by_row()[0][train]
     if problem.spare.shape[1]:
         spare = problem.spare[train] - problem.spare[train].mean(axis=0)
         evidence = np.abs(target @ spare) / np.maximum(np.linalg.norm(spare, axis=0), 1e-12)
@@ -83,7 +83,8 @@ def _one_half(problem: _Problem, task: tuple[Array, Array, int]) -> tuple[float,
     guess = predict_residuals(problem.learner, features[train], target, None, features[test], seed)
     held_out = problem.scores.take(test)
     # The guess is on the residuals' scale, so undo the weighting that directions apply.
-    weight = np.where(np.abs(held_out.root_weight) > 1e-100, held_out.root_weight, np.inf)
+    _, weight, _ = held_out.by_row()
+    weight = np.where(np.abs(weight) > 1e-100, weight, np.inf)
     feature = winsorised(np.asarray(guess, dtype=float)) / weight
     direction = held_out.final_directions(feature[None])[0]
     explained = max(float(direction @ held_out.values), 0.0) ** 2

@@ -26,6 +26,8 @@ Shape = Literal[
 _WAVES = {"curve": 4, "wiggle": 10}
 _MAX_LEVELS = {1: 30, 2: 7}  # of a factor on its own, and in a product
 _CHUNK_ELEMENTS = 250_000
+# How many probes get the careful test. These trade power for time, and cannot affect the level.
+_FINALISTS, _FEWEST_FINALISTS, _FINAL_CELLS = 10, 4, 2e6
 
 
 class Probe(NamedTuple):
@@ -74,11 +76,11 @@ def search(
     """
     everywhere = _Features(slice(None))
     if screening_rows is None:
-        rough, n_finalists = _rough_pvalues(probes, scores, everywhere, n_jobs), 10
+        rough, n_finalists = _rough_pvalues(probes, scores, everywhere, n_jobs), _FINALISTS
     else:
         sample = scores.take(screening_rows)
         rough = _rough_pvalues(probes, sample, _Features(screening_rows), n_jobs)
-        n_finalists = int(np.clip(2e6 / len(scores.values), 4, 10))
+        n_finalists = int(np.clip(_FINAL_CELLS / len(scores.values), _FEWEST_FINALISTS, _FINALISTS))
     live = np.flatnonzero(~np.isnan(rough))
     tiers, members, counts = np.unique(
         np.array([probes[k].tier for k in live.tolist()]), return_inverse=True, return_counts=True

@@ -38,7 +38,8 @@ class Selection(NamedTuple):
 class Scores:
     """Residuals that are orthogonal to `basis`, and have mean zero if the model is right.
 
-    A fit that whitens clusters, or stacks several predictors, overrides `directions` and `take`.
+    A fit that whitens clusters, or stacks several predictors, overrides `directions`, `take`
+    and `by_row`.
     """
 
     values: Array
@@ -59,6 +60,10 @@ class Scores:
     @property
     def df(self) -> int:
         return self.basis.shape[0] - self.basis.shape[1]
+
+    def by_row(self) -> tuple[Array, Array, Array | None]:
+        """For a learner: each row of the data's own residual, root weight and cluster."""
+        return self.values, self.root_weight, self.clusters
 
     def take(self, rows: Array) -> "Scores":
         """The residuals that a fit to these rows alone would leave, to first order."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 
@@ -56,8 +57,8 @@ class MedianFit(Fit):
         values = signs - self._basis @ (signs @ self._basis)
         return Scores(values, np.ones(len(signs)), self._basis, self._leverage)
 
-    def losses(self, mean=None):
-        return np.abs(self.model.response.y - (self.fitted_values() if mean is None else mean))
+    def losses(self, at=None):
+        return np.abs(self.model.response.y - (at or self).fitted_values())
 
     def after(self, change):
         return MedianFit(change.apply(self.model))
@@ -80,3 +81,11 @@ def test_a_median_fit_gets_the_checks_that_apply_and_reasons_for_the_rest(monkey
     assert [suggestion.term for suggestion in report.suggestions] == ["x:w"] * bend
     assert report["outliers"].summary == "A median model states no distribution for the response."
     assert "<svg" in report.to_html()
+
+
+def test_a_fault_is_reported_though_its_suggestion_needs_what_the_fit_lacks(monkeypatch):
+    monkeypatch.setattr(_diagnose, "fit_of", MedianFit)
+    X, eta, rng = normal_frame()
+    y = eta.to_numpy() + np.convolve(rng.normal(size=len(X)), np.ones(5), "same")
+    report = diagnose(Model.from_arrays(X.set_index(pd.date_range("2020", periods=len(X))), y))
+    assert report["independence"].status == "fail" and not report.suggestions

@@ -140,5 +140,5 @@ CHECK = Check(
     "Does any signal clear the noise threshold?",
     "info",
     run,
-    needs=(needs.predictors,),
+    needs=(needs.predictors, needs.glm_form),
 )

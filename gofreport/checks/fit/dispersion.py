@@ -23,6 +23,7 @@ from gofreport.runtime.words import (
 )
 
 MINOR_RATIO = 1.25  # of variances, either way. A convention: standard errors are then off by 12%
+_LEAST_VARIANCE = 1e-3  # a single trial's excess has none; any small floor keeps the score finite
 
 
 def run(context: Context) -> Outcome:
@@ -51,8 +52,7 @@ def _excess_spread(data: Replicates, rng: np.random.Generator) -> Array:
     law = data.law
     z = (data.y - law.mean) / np.sqrt(law.variance)
     excess = z * (z - law.skewness) - 1 + data.leverage
-    # A single trial's excess has a variance of zero, so keep the sum off zero.
-    variances = np.maximum(2 + law.excess_kurtosis - law.skewness**2, 1e-3)
+    variances = np.maximum(2 + law.excess_kurtosis - law.skewness**2, _LEAST_VARIANCE)
     weights = information_weights(law.skewness) ** 2
     return np.sum(weights * excess, axis=-1) / np.sqrt(np.sum(weights**2 * variances, axis=-1))
 
@@ -68,7 +68,9 @@ def _fault(context: Context, ratio: float, chart: Chart) -> Fault:
         f"standard error by {_ratio_text(np.sqrt(ratio))} (exploratory).",
         check="dispersion",
     )
-    robust = robust_errors_suggestion(fit, "dispersion", "Or keep the model and use")
+    robust = needs.if_possible(
+        robust_errors_suggestion, fit, "dispersion", "Or keep the model and use"
+    )
     remedy = "Use robust standard errors or estimate the scale."
     if family.has_fixed_shape:
         remedy = "Estimate alpha from the data instead of fixing it."

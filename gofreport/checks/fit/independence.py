@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from gofreport.checks import needs
 from gofreport.checks.charts.residuals import autocorrelation_chart
 from gofreport.checks.context import Context
 from gofreport.checks.fit.robust_errors import most_changed
@@ -11,7 +12,6 @@ from gofreport.checks.results import Suggestion
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
 from gofreport.inference.serial import SerialCorrelation, serial_correlation
-from gofreport.model.canonical import CanonicalModel
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import (
     counted,
@@ -28,7 +28,7 @@ MIN_TIMES = 15  # with fewer, a correlation is uncertain by more than 0.25
 
 def run(context: Context) -> Outcome:
     fit, covariance = context.fit, context.model.covariance
-    times = _times(fit.model)
+    times = _times(fit)
     if covariance.kind == "cluster":
         raise NotApplicable(covariance.dependence_reason)
     serial = serial_correlation(fit.residuals().pearson, fit.residuals().basis, times)
@@ -55,14 +55,14 @@ def run(context: Context) -> Outcome:
     )
 
 
-def _times(model: CanonicalModel) -> Array:
+def _times(fit: Fit) -> Array:
     """Each row's time, numbered from 0."""
-    labels = model.rows.labels
+    labels = fit.model.rows.labels
     if not isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
         raise NotApplicable("The rows have no time index, so their order carries no meaning.")
     if labels.hasnans:
         raise NotApplicable("The time index has missing dates.")
-    times = np.unique(labels.asi8[model.order], return_inverse=True)[1]
+    times = np.unique(labels.asi8[fit.model.order], return_inverse=True)[1]
     if times.max() + 1 < MIN_TIMES:
         raise NotApplicable(f"The rows cover fewer than {MIN_TIMES} distinct times.")
     return times
@@ -70,7 +70,8 @@ def _times(model: CanonicalModel) -> Array:
 
 def _fault(fit: Fit, serial: SerialCorrelation, times: Array, correlation: float) -> Fault:
     size, suggestions = number(correlation, 2), []
-    if ratios := fit.coefficients().newey_west_ratios(times, serial.bandwidth):
+    coefficients = needs.if_possible(fit.coefficients)
+    if coefficients and (ratios := coefficients.newey_west_ratios(times, serial.bandwidth)):
         name = most_changed(ratios)
         how = fit.model.origin.hint(f'cov_type="HAC", maxlags {serial.bandwidth}')
         text = (
@@ -91,4 +92,11 @@ def _fault(fit: Fit, serial: SerialCorrelation, times: Array, correlation: float
     )
 
 
-CHECK = Check("independence", "Independence", "Are the rows independent over time?", "model", run)
+CHECK = Check(
+    "independence",
+    "Independence",
+    "Are the rows independent over time?",
+    "model",
+    run,
+    needs=(_times, needs.residuals),
+)

@@ -30,6 +30,7 @@ MINOR_SHARE, MINOR_SHIFT, SHIFT_ROWS = 0.1, 1.0, 1000
 FALSE_DISCOVERY_RATE = 0.05
 INFLUENTIAL = 0.5  # Cook's distance: the usual textbook line
 _LISTED = 50
+_STRAY_ROWS = 2  # one or two odd rows are a slip in any data set, and three begin to be a pattern
 _MAX_SHARE_OF_ROWS = 0.1  # a fault that touches more is the family's, not the rows'
 _ROWS_PER_TYPO = 200  # a mistyped predictor looks like a curve, but a real curve needs more rows
 
@@ -137,9 +138,13 @@ def _fault(context: Context, influence: Influence, flagged: Array, strongest: Ar
 def _reach(fit: Fit, flagged: Array) -> Reach:
     # Several impossible zeros are a process of their own, which the `zeros` check names.
     zeros = np.sum(fit.model.response.y[flagged] == 0) if fit.law().has_zeros else 0
-    if zeros > max(2, len(flagged) / 2):
+    if zeros > max(_STRAY_ROWS, len(flagged) / 2):
         return Reach.NONE
-    return Reach.WIDE if len(flagged) <= max(2, fit.model.n_rows // _ROWS_PER_TYPO) else Reach.USUAL
+    return (
+        Reach.WIDE
+        if len(flagged) <= max(_STRAY_ROWS, fit.model.n_rows // _ROWS_PER_TYPO)
+        else Reach.USUAL
+    )
 
 
 def _without(context: Context, flagged: Array) -> Fit | None:
@@ -156,5 +161,5 @@ CHECK = Check(
     "Does every row fit the model?",
     "model",
     run,
-    needs=(needs.residuals, needs.law),
+    needs=(needs.residuals, needs.law, needs.influence),
 )

@@ -151,9 +151,10 @@ def _fault(context: Context, probe: Probe, ratio: float, pattern: str) -> Fault:
     names = tuple(variable.name for variable in probe.variables if variable.role is Role.DATA)
     harm = "ordinary standard errors and prediction intervals are off"
     advice = "Use robust (HC3) standard errors. " + _MODEL_THE_SPREAD
-    robust = robust_errors_suggestion(fit, "variance", "Use", names)
-    moved = max((abs(r - 1) for r in fit.coefficients().robust_error_ratios().values()), default=0)
-    if moved < _NEGLIGIBLE_CHANGE:
+    robust = needs.if_possible(robust_errors_suggestion, fit, "variance", "Use", names)
+    ratios = fit.coefficients().robust_error_ratios() if robust else {}
+    moved = max((abs(ratio - 1) for ratio in ratios.values()), default=0)
+    if robust and moved < _NEGLIGIBLE_CHANGE:
         harm, advice = "prediction intervals are off", _MODEL_THE_SPREAD
         text = (
             "Weight the rows if you need prediction intervals. In a refit, robust standard errors "
@@ -168,7 +169,7 @@ def _fault(context: Context, probe: Probe, ratio: float, pattern: str) -> Fault:
         consequence=f"This does not bias the coefficients, but {harm}.",
         effect_text=f"The residual standard deviation is {number(ratio)} times as large at its "
         f"widest as at its narrowest. Under {MINOR_RATIO:g} times counts as minor.",
-        suggestions=tuple(filter(None, (robust, _gamma_suggestion(context)))),
+        suggestions=tuple(filter(None, (robust, needs.if_possible(_gamma_suggestion, context)))),
     )
 
 

@@ -24,6 +24,7 @@ MINOR_GAP = 0.02  # share of all rows; a convention
 # Derived: the largest variance that one row can have. With it, one stray zero where next to none
 # are expected scores 2 and not infinity, so the statistic is alike on all rows and on a subset.
 _ONE_ROW_VARIANCE = 0.25
+_LEAST_SHARE = 1e-3  # what fitting absorbs is only approximate, and must not leave less than none
 
 
 def run(context: Context) -> Outcome:
@@ -57,7 +58,7 @@ def _excess_zeros(data: Replicates, rng: np.random.Generator) -> Array:
     # Fitting the overall level already absorbs much of the variation in the number of zeros.
     precision = data.law.mean**2 / data.law.variance
     absorbed = np.sum(probability * precision, axis=-1) ** 2 / np.sum(precision, axis=-1)
-    variance = np.maximum(variance - absorbed, 1e-3 * variance) + _ONE_ROW_VARIANCE
+    variance = np.maximum(variance - absorbed, _LEAST_SHARE * variance) + _ONE_ROW_VARIANCE
     return np.sum((data.y == 0) - probability, axis=-1) / np.sqrt(variance)
 
 

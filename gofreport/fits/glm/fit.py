@@ -56,7 +56,9 @@ class GlmFit(Fit):
     @property
     def notes(self) -> tuple[str, ...]:
         given, tested = self._given.response.family, self.model.response.family
-        if self.model.origin.library == "arrays" or str(given) == str(tested):
+        if self.model.origin.library == "arrays" or np.isclose(
+            given.shape, tested.shape, 0.005, 1e-4
+        ):
             return ()
         return (
             "The family was estimated again, allowing for the fitted coefficients. The checks "
@@ -78,9 +80,9 @@ class GlmFit(Fit):
     def scores(self, part: str = MEAN) -> Scores:
         return self._scores
 
-    def losses(self, mean: Array | None = None) -> Array:
+    def losses(self, at: Fit | None = None) -> Array:
         response = self.model.response
-        mean = self.fitted_values() if mean is None else response.family.clip_mean(mean)
+        mean = (at or self).fitted_values()
         return response.weights * response.family.unit_deviance(response.y, mean)
 
     def law(self) -> GlmLaw:

@@ -14,7 +14,7 @@ from gofreport.runtime.arrays import Array
 
 # Rows within this factor of the worst one's deviance are set aside together, to see the rest.
 _SAME_ORDER = 10
-_MAX_ROUNDS = 3
+_MAX_ROUNDS = 3  # each costs a refit, and three span a thousandfold range of deviances
 
 
 class GlmInfluence(Influence):

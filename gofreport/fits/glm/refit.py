@@ -28,9 +28,7 @@ class Refit:
     X: Array  # every column, standardised
     response: Response
     intercept: bool
-    is_selected: (
-        bool  # `columns` were chosen by looking at y; otherwise they are all that are not aliased
-    )
+    is_selected: bool  # by looking at y; otherwise `columns` are all that are not aliased
     columns: Array
     solution: GlmSolution
     bias_reduced: bool

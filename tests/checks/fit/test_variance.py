@@ -71,3 +71,11 @@ def test_engel_has_changing_variance():
     report = diagnose(ols("foodexp ~ income", sm.datasets.engel.load_pandas().data))
     assert next(iter(report)).key == "variance"
     assert report["variance"].status == "fail"
+
+
+def test_a_fault_stands_when_the_trial_refit_behind_a_suggestion_cannot_be_tested():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(400, 40))
+    y, weights = rng.gamma(1, np.exp(0.6 * X[:, 0])), rng.uniform(0.5, 2, 400)
+    report = diagnose(sm.WLS(y, sm.add_constant(X), weights=weights).fit(), checks="variance")
+    assert report.status == "fail"

@@ -23,7 +23,7 @@ from gofreport.solvers.sqrt_lasso import default_penalty, sqrt_lasso
 # Only this many columns, the strongest, are cleared of their neighbours: the rest are far
 # from detection, and a nodewise regression for each would need a p by p product.
 MAX_NODEWISE = 500
-MAX_SUBSTITUTES = 3
+MAX_SUBSTITUTES = 3  # bounds the time: each one costs a pass over the design
 # Derived: selection keeps at most one column for two events, which with the substitutes leaves a
 # quarter of 20 events free. With fewer events the share could reach zero, so it stops here.
 MIN_DEFLATION = 0.25

@@ -10,9 +10,12 @@ from gofreport.solvers.glm import fit_glm
 from gofreport.solvers.lasso import lasso_path
 from gofreport.solvers.linalg import inverse_factor, triangular_factor
 
+# These bound the time that the search takes. The criterion alone chooses among what is found.
 MAX_SUPPORT = 150
 _SIZE_STEP = 1.25  # supports closer in size than this nearly always prune to the same set
-_PATIENCE = 4
+_PATIENCE = 4  # supports that bring no gain, each this much larger than twice the best
+_WELL_PAST = 10
+_BINOMIAL_PRUNING_PRICE = 0.5  # of the full price
 
 
 def prefers_sparse(response: Response, n_columns: int, penalty: str = "unknown") -> bool:
@@ -61,7 +64,7 @@ def select_columns(X: Array, response: Response, intercept: bool) -> Array:
             criteria[kept] = _criterion(X[:, kept], response, intercept, price)
         if criteria[kept] < criteria[tuple(best)]:
             best, stale = np.array(kept, dtype=int), 0
-        elif len(support) > 2 * len(best) + 10 and (stale := stale + 1) >= _PATIENCE:
+        elif len(support) > 2 * len(best) + _WELL_PAST and (stale := stale + 1) >= _PATIENCE:
             break
     return best
 
@@ -84,7 +87,7 @@ def _prune(X: Array, response: Response, intercept: bool, price: float) -> Array
     squares, df = float(residual @ residual), len(X) - inverse.shape[1]
     # Wald statistics understate the evidence in a yes-or-no response, so prune gently. Pruning
     # only proposes supports: the criterion chooses among them at the full price.
-    price = price / 2 if binomial else price
+    price = _BINOMIAL_PRUNING_PRICE * price if binomial else price
     kept = np.ones(X.shape[1], dtype=bool)
     while kept.any():
         scale = 1.0 if response.is_binary else squares / df
