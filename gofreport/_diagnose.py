@@ -12,6 +12,7 @@ from gofreport.diagnosis.registry import choose_checks
 from gofreport.fits.dispatch import fit_of
 from gofreport.inference.learners import check_learner
 from gofreport.model.canonical import canonical_model
+from gofreport.model.weights import check_weight_kind
 from gofreport.report.report import Report
 from gofreport.runtime.arguments import one_of, positive_number, whole_number
 from gofreport.runtime.parallel import check_n_jobs
@@ -32,6 +33,7 @@ def diagnose(
     checks: str | Iterable[str] | None = None,
     learner: Any = None,
     sample_weight: Any = None,
+    weight_kind: str | None = None,
     alpha: float = 0.05,
     effort: str = "standard",
     random_state: Any = 0,
@@ -63,6 +65,9 @@ def diagnose(
         Looks for signal in the residuals, in place of the built-in forest. It is cloned.
     sample_weight : array, optional
         The weights that a scikit-learn fit was given.
+    weight_kind : {"frequency", "precision", "sampling", "trials"}, optional
+        What the fit's weights mean. By default it is guessed from the weights, the family and the
+        covariance type, and the report states the guess.
     alpha : float, default 0.05
         The chance that a correct model gets a report that is not clean.
     effort : {"quick", "standard", "thorough"}
@@ -97,7 +102,7 @@ def diagnose(
     check_learner(learner)
     if progress not in (None, True, False):
         raise ValueError(f"`progress` must be True, False or None; got {progress!r}.")
-    record = adapt(model, X, y, sample_weight)
+    record = adapt(model, X, y, sample_weight, check_weight_kind(weight_kind))
     options = Options(
         seeds=Seeds.from_state(random_state),
         alpha=positive_number(alpha, "alpha", below=1),

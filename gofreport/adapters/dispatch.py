@@ -2,11 +2,20 @@
 
 from typing import Any
 
+import numpy as np
+
 from gofreport.adapters.refusals import unsupported
+from gofreport.model.from_arrays import Model
 from gofreport.model.record import Regression
 
 
-def adapt(model: Any, X: Any = None, y: Any = None, sample_weight: Any = None) -> Regression:
+def adapt(
+    model: Any,
+    X: Any = None,
+    y: Any = None,
+    sample_weight: Any = None,
+    weight_kind: str | None = None,
+) -> Regression:
     """Describe a statsmodels result or a fitted scikit-learn estimator as a `Regression`.
 
     The result may share memory with the user's arrays, and is read-only where it does.
@@ -25,13 +34,14 @@ def adapt(model: Any, X: Any = None, y: Any = None, sample_weight: Any = None) -
         return read_estimator(model, X, y, sample_weight)
     if isinstance(model, Regression):
         _require_no_data("A Model", X=X, y=y, sample_weight=sample_weight)
-        return model
+        return model.reweighted(weight_kind) if weight_kind and isinstance(model, Model) else model
     if "statsmodels" in libraries:
         from gofreport.adapters.statsmodels.fit import read_results, unwrap_results
 
         results = unwrap_results(model)
         _require_no_data("A statsmodels result", X=X, y=y, sample_weight=sample_weight)
-        return read_results(results)
+        with np.errstate(all="ignore"):  # a troubled fit is for `estimation` to report
+            return read_results(results, weight_kind)
     if hasattr(model, "shape"):
         raise TypeError(
             f"`model` is data ({type(model).__name__}), not a fitted model. Pass the model first, "

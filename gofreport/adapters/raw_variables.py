@@ -21,7 +21,7 @@ def as_numbers(values: Any) -> Array | None:
 
 def factor_variable(name: str, values: Any, code: str, order: Any = None) -> Variable:
     """A factor with the levels that occur, in `order` if given. Missing values form a level."""
-    factor = pd.Categorical(values)
+    factor, is_date = pd.Categorical(values), pd.api.types.is_datetime64_any_dtype(values)
     if order is not None and set(factor.categories) <= set(order):
         factor = factor.set_categories(list(order))
     factor = factor.remove_unused_categories()
@@ -30,4 +30,4 @@ def factor_variable(name: str, values: Any, code: str, order: Any = None) -> Var
     if (codes < 0).any():
         codes[codes < 0] = len(levels)
         levels += ("(missing)",)
-    return Variable(name, codes, code, levels)
+    return Variable(name, codes, code, levels, is_date=is_date)

@@ -4,8 +4,7 @@ from collections.abc import Callable
 from operator import methodcaller
 from typing import TypeVar
 
-import numpy as np
-
+from gofreport.checks.wording import untested
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
 
@@ -50,7 +49,9 @@ assumed_law = that(
     lambda fit: not (fit.law().is_count and fit.model.covariance.allowance),
     "Your standard errors do not assume a {family} distribution.",
 )
-intervals = that(
-    lambda fit: np.isfinite(fit.coefficients().intervals.standard_errors).any(),
-    "No coefficient has a finite estimate that the data determines.",
-)
+
+
+def intervals(fit: Fit) -> None:
+    found = fit.coefficients().intervals
+    if len(found.untestable) == fit.model.n_columns:
+        raise NotApplicable(untested(fit.model, found))

@@ -11,7 +11,7 @@ import pandas as pd
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.design import unique_names
 from gofreport.model.record import Regression
-from gofreport.model.terms import Variable, formula_code
+from gofreport.model.terms import Variable, elapsed_days_code, formula_code
 from gofreport.runtime.arguments import did_you_mean
 from gofreport.runtime.arrays import Array, as_matrix, column_names, require_finite
 from gofreport.runtime.seeds import Seeds
@@ -130,9 +130,8 @@ def read_candidates(candidates: Any, model: Regression) -> tuple[Variable, ...]:
             )
         code = formula_code(name)
         if pd.api.types.is_datetime64_any_dtype(column):
-            # A formula would read a bare date as a factor.
             column = (column - column.min()).dt.total_seconds() / 86_400
-            code = f"I(({code} - {code}.min()).dt.total_seconds() / 86400)"
+            code = elapsed_days_code(name)
         if pd.api.types.is_numeric_dtype(column):
             values = column.to_numpy(dtype=float, copy=True)
             require_finite(values, f"candidates[{name!r}]")

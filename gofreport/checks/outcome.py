@@ -58,6 +58,7 @@ class Outcome:
     details: Mapping[str, Any] = field(default_factory=dict)
     charts: tuple[Chart, ...] = ()
     fault: Callable[[], Fault] | None = None  # it may refit, so it runs only when needed
+    notes: tuple[str, ...] = ()  # for the top of the report
     allowed: str = ""  # why the user's standard errors already cover this fault
 
 

@@ -3,10 +3,12 @@
 from typing import NamedTuple
 
 from gofreport.fits.interface import Fit
+from gofreport.inference.intervals import Intervals, Untestable
 from gofreport.inference.montecarlo import SimulatedTest
 from gofreport.model.canonical import CanonicalModel
+from gofreport.model.families import Support
 from gofreport.model.terms import Role, Variable
-from gofreport.runtime.words import when
+from gofreport.runtime.words import agree, listing, sentences, when
 
 
 class Name(NamedTuple):
@@ -34,6 +36,25 @@ def simulations(test: SimulatedTest) -> str:
 def default_alpha_warning(fit: Fit) -> str:
     warning = "Alpha is fixed at 1, the default; it was not estimated from your data."
     return when(fit.model.response.family.has_default_shape, warning)
+
+
+def pearson_scale_code(model: CanonicalModel, ratio: float) -> str:
+    """statsmodels' own scale="X2" ignores the trials of a two-column binomial response."""
+    has_trials = model.response.family.support is Support.PROPORTION
+    return f"scale={float(f'{ratio:.3g}')}" if has_trials else 'scale="X2"'
+
+
+def untested(model: CanonicalModel, intervals: Intervals) -> str:
+    """Which coefficients have no test, and why; or nothing."""
+    by_reason: dict[Untestable, list[str]] = {}
+    for j, reason in sorted(intervals.untestable.items()):
+        by_reason.setdefault(reason, []).append(model.names[j])
+    parts = [
+        f"{listing(names)} cannot be tested: "
+        f"{reason.value.format(it=agree(len(names), 'it', 'them'))}."
+        for reason, names in by_reason.items()
+    ]
+    return sentences(*parts, when(parts, "That says nothing about whether there is an effect."))
 
 
 def claim_verdict(claim: str, pvalue: float, alpha: float) -> str:

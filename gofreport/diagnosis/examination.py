@@ -66,7 +66,7 @@ class Examination:
             status=status,
             pvalue=None if smallest is None else adjusted[smallest],
             pvalue_is_bound=smallest is not None and outcomes[smallest].pvalue_is_bound,
-            verdict=verdict(status, [each for each in roots if each.counts]),
+            verdict=verdict(status, roots),
             model_line=model_line(context.model),
             formula=context.model.origin.formula,
             notes=notes(context, outcomes, adjusted),

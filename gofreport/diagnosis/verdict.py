@@ -18,21 +18,23 @@ FEW_ROWS = 50
 
 
 def verdict(status: Status, roots: Sequence[Judged]) -> str:
-    """`roots` holds the outcomes that bear on the status, gravest first, without consequences."""
-    worst = [root.headline for root in roots if root.status == status]
+    """`roots` holds the outcomes, gravest first, without those that follow from others."""
+    worst = [root.headline for root in roots if root.counts and root.status == status]
+    cautions = [root.headline for root in roots if root.fault and not root.counts]
+    caution = "".join(f" Take care, though: {headline}." for headline in cautions[:1])
     match status:
         case Status.FAIL:
             faults = ", and ".join(worst[:2])
             more = when(len(worst) > 2, f" ({len(worst)} problems in all)")
             return f"The model needs work: {faults}{more}."
         case Status.MINOR:
-            return f"The model is usable, with a small flaw: {worst[0]}."
+            return f"The model is usable, with a small flaw: {worst[0]}.{caution}"
         case Status.ERROR:
             return f"The report is incomplete: {counted(len(worst), 'check')} broke."
         case Status.PASS:
-            return "The checks found no evidence of a problem with this model."
+            return f"The checks found no evidence of a problem with this model.{caution}"
     reason = "".join(f" {root.outcome.summary}" for root in roots if root.check.key == PRIMARY)
-    return f"No test of the model's fit was run, so there is no verdict.{reason}"
+    return f"No test of the model's fit was run, so there is no verdict.{reason}{caution}"
 
 
 def model_line(model: CanonicalModel) -> str:
@@ -59,6 +61,7 @@ def notes(
 ) -> tuple[str, ...]:
     model = context.model
     lines = [*model.origin.notes, *context.fit.notes]
+    lines += [note for outcome in outcomes.values() for note in outcome.notes]
     if model.n_rows < FEW_ROWS:
         lines.append(f"With only {model.n_rows} rows, only large faults can be detected.")
     alpha = context.options.alpha

@@ -1,12 +1,13 @@
 """What a `Fit` hands to the checks. Every array has one entry for each row, in canonical order."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gofreport.inference.intervals import Intervals
 from gofreport.inference.scores import Scores
+from gofreport.model.covariance import Departure
 from gofreport.runtime.arrays import Array
 
 
@@ -22,7 +23,16 @@ class Separation:
     direction: Array  # each row's place along the separating combination
 
 
-@dataclass(frozen=True)
+class Shrinkage(NamedTuple):
+    """Deviances over the same rows, in units of the dispersion."""
+
+    user: float  # of the user's own coefficients
+    refit: float  # as on new data
+    null: float  # of an intercept alone
+    level: float  # of the user's slopes, with the best intercept
+
+
+@dataclass(frozen=True, eq=False)
 class Estimation:
     """How the fitting went."""
 
@@ -34,7 +44,9 @@ class Estimation:
     is_exact: bool
     shortfall: float = 0.0  # of the user's coefficients behind the best ones, in scaled deviance
     aliased: Mapping[int, list[int]] = field(default_factory=dict)  # with the columns it repeats
+    null_space: Array | None = None  # each column a combination of the design that is zero
     separation: Separation | None = None
+    shrinkage: Callable[[], Shrinkage] | None = None  # where the user's fit is no maximum
     inspected_columns: bool = True  # False where aliasing and separation could not be looked for
 
 
@@ -117,6 +129,11 @@ class Coefficients(ABC):
     def method(self) -> str:
         """How the intervals were made, in sentences."""
 
+    @property
+    @abstractmethod
+    def departures(self) -> frozenset[Departure]:
+        """Every way in which the intervals are not computed as the library's were."""
+
     @abstractmethod
     def test_groups(self, groups: Mapping[str, Array]) -> tuple[dict[str, GroupTest | None], str]:
         """Each group's test, or None where it has none; and the method in sentences."""
@@ -125,9 +142,10 @@ class Coefficients(ABC):
     def collinearity(self) -> Collinearity: ...
 
     @abstractmethod
-    def robust_error_ratios(self) -> Mapping[str, float]:
-        """Each coefficient's robust standard error over its ordinary one."""
+    def error_ratios(
+        self, *, corrected: bool = False, times: Array | None = None, lags: int = 0
+    ) -> Mapping[str, float]:
+        """Each coefficient's sandwich standard error over the one that the user has now.
 
-    @abstractmethod
-    def newey_west_ratios(self, times: Array, lags: int) -> Mapping[str, float]:
-        """The same for Newey-West errors; empty where they are not offered."""
+        HC0, or HC3 if `corrected` for leverage; with `times` and `lags`, Newey and West's.
+        """

@@ -1,6 +1,8 @@
 """Simultaneous intervals for all coefficients, and the hypotheses that they settle."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import Enum
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +11,15 @@ from scipy import special
 from gofreport.inference.multiplicity import sidak
 from gofreport.inference.scores import t_pvalue
 from gofreport.runtime.arrays import Array
+
+
+class Untestable(Enum):
+    """Why a coefficient has no test."""
+
+    ALIASED = "the other columns already span {it}"
+    SEPARATED = "separation leaves {it} without a finite estimate"
+    ONE_UNIT = "too few clusters or rows bear on {it} for a robust standard error to be trusted"
+    NO_VARIANCE = "your covariance matrix gives {it} no positive variance"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +40,7 @@ class Intervals:
     standard_errors: Array
     df: Array | float
     joint: JointEstimates  # of the selected and the detected columns
+    untestable: Mapping[int, Untestable]  # each column whose error is infinite
 
     @cached_property
     def pvalues(self) -> Array:

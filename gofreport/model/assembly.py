@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofreport.model.covariance import Covariance
+from gofreport.model.covariance import Covariance, Departure
 from gofreport.model.design import Design, find_constant
 from gofreport.model.families import Family
 from gofreport.model.links import Link
@@ -12,7 +12,7 @@ from gofreport.model.record import Origin, Regression, Rows
 from gofreport.model.response import Response
 from gofreport.model.terms import one_term_per_column
 from gofreport.model.weights import Weights, weight_note
-from gofreport.runtime.arrays import Array, is_whole
+from gofreport.runtime.arrays import Array
 from gofreport.runtime.limits import design_limit_gb
 
 MAX_REPEATED_ROWS = 5_000_000
@@ -33,7 +33,7 @@ def assemble(
 ) -> Regression:
     """Drop unweighted rows, repeat frequent ones, and turn a constant column into the intercept.
 
-    `covariance.matrix` covers every column of `design`. The result may share memory with it.
+    `covariance` covers every column of `design`. The result may share memory with it.
     """
     notes = list(origin.notes)
     total = weights.product(len(y))
@@ -46,11 +46,14 @@ def assemble(
             counts *= np.rint(weights.repeats).astype(np.intp)
             kind = "frequency" if prior is None else kind
         else:
-            prior, kind = total, "sampling"
-            if is_whole(weights.repeats):
-                notes.append("The frequency weights stand for too many rows to repeat them.")
-            if not covariance.is_sandwich:
-                covariance = Covariance("robust", "sampling weights")
+            prior, kind, weights = total, "sampling", replace(weights, departs=True)
+            notes.append("The frequency weights stand for too many rows to repeat them.")
+    if weights.departs:
+        covariance = covariance.departing(Departure.WEIGHTS)
+    if kind == "sampling" and not covariance.is_sandwich:
+        covariance = replace(covariance, kind="robust", label="sampling weights")
+    if n_dropped and not covariance.is_sandwich:
+        covariance = covariance.departing(Departure.ZERO_WEIGHTS)
     if kind != "none":
         notes.append(weight_note(kind))
     if weights.repeats is not None and kind not in ("frequency", "sampling"):
@@ -70,9 +73,7 @@ def assemble(
         if design.has_intercept and design.X[0, position] != 1:
             notes.append(f"{design.names[position]} is constant, so it joined the intercept.")
         design = design.absorb_constant(position)
-        if covariance.matrix is not None:
-            matrix = np.delete(np.delete(covariance.matrix, position, 0), position, 1)
-            covariance = replace(covariance, matrix=matrix)
+        covariance = covariance.without_column(position)
 
     X = design.X.view()  # flags set on a view leave the user's own array as it is
     X.flags.writeable = False
@@ -104,5 +105,4 @@ def dropped_note(count: int, reason: str) -> str:
 
 def _can_repeat(repeats: Array, n_columns: int) -> bool:
     n_rows = repeats.sum()
-    fits = n_rows <= MAX_REPEATED_ROWS and 8e-9 * n_rows * n_columns <= design_limit_gb()[0]
-    return fits and is_whole(repeats)
+    return n_rows <= MAX_REPEATED_ROWS and 8e-9 * n_rows * n_columns <= design_limit_gb()[0]

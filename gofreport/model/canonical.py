@@ -104,7 +104,7 @@ class CanonicalModel(SortedData):
 
     def changed(self, **fields: Any) -> "CanonicalModel":
         """Another model, to which the user's coefficients and their covariance do not apply."""
-        covariance = replace(fields.pop("covariance", self.covariance), matrix=None)
+        covariance = replace(fields.pop("covariance", self.covariance), matrix=None, reported=None)
         return replace(self, covariance=covariance, user_coef=None, user_eta=None, **fields)
 
 

@@ -1,11 +1,48 @@
 """How the user's standard errors were computed, and so what they already allow for."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from enum import Enum
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from gofreport.runtime.arrays import Array
+
+# Below this, tests that take the clusters' number as infinite reject too often: 6% at 30 clusters
+# for a nominal 5%, even when the clusters are alike, and far more when they are not.
+ENOUGH_CLUSTERS = 30
+
+
+class Departure(Enum):
+    """Why the report's standard errors or p-values are not the library's."""
+
+    PENALTY = "they come from a refit without your penalty or constraints"
+    UNCONVERGED = "your fit had not reached the best coefficients"
+    WEIGHTS = "the weights are not taken to mean what your fit takes them to mean"
+    ZERO_WEIGHTS = "rows of weight 0 are not counted as observations"
+    SCALE = "the scale is estimated from the Pearson residuals"
+    INFORMATION = "they use the expected information, where your fit uses the observed"
+    SHAPE = "alpha was estimated again, allowing for the fitted coefficients"
+    SKEWNESS = "they allow for the skewness of the response"
+    FIRTH = "they come from a fit with Firth's bias correction"
+    SELECTION = "they allow for the selection of columns"
+    ROUNDING = "redundant or nearly redundant columns cost your fit some precision"
+    STUDENT = "they use a t distribution, for the limited number of rows or clusters"
+
+
+class Reported(NamedTuple):
+    """What the library printed for each slope; NaN where it gave nothing."""
+
+    standard_errors: Array
+    pvalues: Array
+
+
+class Scale(NamedTuple):
+    """The dispersion behind the user's standard errors, beside the one that the data shows."""
+
+    used: float
+    observed: float
+    holds: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +57,11 @@ class Covariance:
     clusters: Array | None = None  # integer codes, one for each row
     # The user's own, of the slopes, for a sandwich. None where the library gave none.
     matrix: Array | None = None
+    n_clusters: int | None = None  # with two-way clusters, the smaller number
+    df: float = np.inf  # of the library's own t tests
+    scale: Scale | None = None  # None for a sandwich, or where the family fixes it at 1
+    reported: Reported | None = None
+    departures: frozenset[Departure] = frozenset()  # those known from reading the fit
 
     @property
     def is_sandwich(self) -> bool:
@@ -32,8 +74,8 @@ class Covariance:
     @property
     def allowance(self) -> str:
         """Why a fault in the spread of independent rows does no harm, as a sentence; or nothing."""
-        if self.kind == "quasi":
-            return "Your fit estimates a scale, which widens its standard errors to match."
+        if self.kind == "quasi" and (self.scale is None or self.scale.holds):
+            return "Your fit's scale adjusts its standard errors to match."
         if self.kind == "robust":
             return "Your robust standard errors already allow for this."
         return ""
@@ -47,9 +89,21 @@ class Covariance:
             "and this test would raise false alarms under it."
         )
 
+    def departing(self, reason: Departure) -> "Covariance":
+        """For estimates that are not the library's, so that its matrix does not apply."""
+        return replace(self, matrix=None, departures=self.departures | {reason})
+
+    def without_column(self, j: int) -> "Covariance":
+        matrix, reported = self.matrix, self.reported
+        if matrix is not None:
+            matrix = np.delete(np.delete(matrix, j, axis=0), j, axis=1)
+        if reported is not None:
+            reported = Reported(*(np.delete(values, j) for values in reported))
+        return replace(self, matrix=matrix, reported=reported)
+
     def take(self, rows: Array) -> "Covariance":
         """For these rows. Clusters are numbered as they appear, so their labels cannot matter."""
         if self.clusters is None:
             return self
         _, first, codes = np.unique(self.clusters[rows], return_index=True, return_inverse=True)
-        return replace(self, clusters=np.argsort(np.argsort(first))[codes])
+        return replace(self, clusters=np.argsort(np.argsort(first))[codes], n_clusters=len(first))

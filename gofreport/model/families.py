@@ -183,6 +183,7 @@ class NegativeBinomial(Family):
     power: float = 2.0
     alpha: float = 1.0
     alpha_estimated: bool = False
+    alpha_is_default: bool = False  # the library chose it, not the user
 
     support = Support.COUNT
     usual_links = ("log", "sqrt", "identity")
@@ -201,7 +202,7 @@ class NegativeBinomial(Family):
 
     @property
     def has_default_shape(self) -> bool:
-        return self.has_fixed_shape and self.alpha == 1
+        return self.has_fixed_shape and self.alpha_is_default
 
     @property
     def overdispersed(self) -> Family | None:

@@ -1,6 +1,8 @@
 """The public `Model`: a regression described by plain arrays."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,19 +21,22 @@ from gofreport.model.labels import (
     rows_of,
     success_note,
 )
-from gofreport.model.links import as_link
-from gofreport.model.record import Origin, Penalty, Regression
+from gofreport.model.links import Link, as_link
+from gofreport.model.record import Origin, Penalty, Regression, Rows
 from gofreport.model.response import Response
 from gofreport.model.score import Score
-from gofreport.model.weights import Weights, as_weights, interpret_weights
+from gofreport.model.weights import as_weights, check_weight_kind, interpret_weights
 from gofreport.runtime.arrays import Array, as_matrix, as_vector, column_names
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Model(Regression):
     """A regression described in a form that `diagnose` accepts.
 
     Build one with `Model.from_arrays`. The fields are not part of the public API.
     """
+
+    reweighted: Callable[[str | None], Regression]  # the same, with the kind of weights stated
 
     @classmethod
     def from_arrays(
@@ -47,6 +52,7 @@ class Model(Regression):
         names: Any = None,
         fit_intercept: bool = True,
         family_parameter: float | None = None,
+        weight_kind: str | None = None,
     ) -> "Model":
         """Describe a regression from any library, or one that is still to be fitted.
 
@@ -84,6 +90,8 @@ class Model(Regression):
         family_parameter : float, optional
             The alpha of "negative_binomial" (variance ``mu + alpha * mu**2``; estimated by
             default) or the power of "tweedie" (1.5 by default).
+        weight_kind : {"frequency", "precision", "sampling", "trials"}, optional
+            What `weights` mean, in place of the guess described there.
 
         Returns
         -------
@@ -125,31 +133,60 @@ class Model(Regression):
         if find_constant(matrix) is not None:
             design, intercept_is_open = replace(design, has_intercept=False), False
 
-        model = assemble(
+        reweighted = partial(
+            _assembled,
             design,
             values,
             chosen,
             chosen.default_link if link is None else as_link(link),
-            weights=trials or interpret_weights(given, values, chosen),
-            offset=None if offset is None else as_vector(offset, "offset", n_rows),
-            rows=rows_of(n_rows, X, y),
-            response_name=response_name_of(y),
-            covariance=Covariance(),
-            origin=Origin(notes=notes),
+            given,
+            trials,
+            None if offset is None else as_vector(offset, "offset", n_rows),
+            rows_of(n_rows, X, y),
+            response_name_of(y),
+            notes,
+            intercept_is_open,
         )
-        if (eta := model.user_predictor()) is not None:
-            model = _with_intercept_and_penalty(model, eta, intercept_is_open)
-        response = model.response
-        for array in (
-            response.y,
-            response.weights,
-            response.offset,
-            model.rows.positions,
-            model.coef,
-        ):
-            if array is not None:
-                array.flags.writeable = False
-        return cls(**vars(model))
+        return cls(**vars(reweighted(check_weight_kind(weight_kind))), reweighted=reweighted)
+
+
+def _assembled(
+    design: Design,
+    y: Array,
+    family: Family,
+    link: Link,
+    weights: Array | None,
+    trials: Array | None,
+    offset: Array | None,
+    rows: Rows,
+    response_name: str,
+    notes: tuple[str, ...],
+    intercept_is_open: bool,
+    weight_kind: str | None,
+) -> Regression:
+    # Beside two columns of counts, weights count identical rows.
+    prior, repeats = (weights, None) if trials is None else (None, weights)
+    model = assemble(
+        design,
+        y,
+        family,
+        link,
+        weights=interpret_weights(
+            prior, y, family, repeats=repeats, trials=trials, stated=weight_kind
+        ),
+        offset=offset,
+        rows=rows,
+        response_name=response_name,
+        covariance=Covariance(),
+        origin=Origin(notes=notes),
+    )
+    if (eta := model.user_predictor()) is not None:
+        model = _with_intercept_and_penalty(model, eta, intercept_is_open)
+    response = model.response
+    for array in (response.y, response.weights, response.offset, model.rows.positions, model.coef):
+        if array is not None:
+            array.flags.writeable = False
+    return model
 
 
 def _names(names: Any, X: Any, n_columns: int) -> tuple[str, ...]:
@@ -168,8 +205,8 @@ def _names(names: Any, X: Any, n_columns: int) -> tuple[str, ...]:
 
 def _binomial_response(
     y: Any, n_rows: int, weights: Array | None
-) -> tuple[Array, Weights | None, tuple[str, ...]]:
-    """Proportions, their weights if `y` itself settles them, and a note on the classes."""
+) -> tuple[Array, Array | None, tuple[str, ...]]:
+    """Proportions, their trials if `y` itself gives them, and a note on the classes."""
     labels = as_labels(y)
     if labels.shape == (n_rows, 2):
         counts = as_matrix(y, "y")
@@ -179,7 +216,7 @@ def _binomial_response(
         if (trials == 1).all():
             return counts[:, 0], None, ()
         proportions = counts[:, 0] / np.where(trials > 0, trials, 1)
-        return proportions, Weights(trials, "trials", weights), ()
+        return proportions, trials, ()
     is_numeric = labels.dtype.kind in "biuf"
     # With weights, two numbers above 1 may as well be counts of successes as labels.
     if labels.ndim != 1 or (

@@ -41,6 +41,7 @@ class Origin:
     # "sparse": lasso, elastic net, or a refit after selection. "dense": ridge, or constraints.
     # "unknown": coefficients from elsewhere that are not the maximum-likelihood ones.
     penalty: Penalty = "none"
+    constrained: bool = False  # by equations on the coefficients; `penalty` is then "dense"
     converged: bool = True
     class_weighted: bool = False  # `coef` was fitted with class weights; `weights` omits them
     # "precision" divides the variance, and so do "trials" and "exposure". "frequency" weights

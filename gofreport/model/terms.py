@@ -42,6 +42,7 @@ class Variable:
     # A permutation of `stored`, applied on reading: sorting every variable would copy the design.
     order: Array | None = None
     role: Role = Role.DATA
+    is_date: bool = False  # a factor whose levels are pandas dates
 
     @property
     def values(self) -> Array:
@@ -88,6 +89,7 @@ class Term:
     name: str
     columns: tuple[int, ...]
     variables: tuple[str, ...]
+    centred: str | None = None  # for a basis that spans the constant, the text of one that does not
 
 
 def formula_code(name: str) -> str:
@@ -97,6 +99,12 @@ def formula_code(name: str) -> str:
     if is_plain and not keyword.iskeyword(name):
         return name
     return f"Q({json.dumps(name, ensure_ascii=False)})"
+
+
+def elapsed_days_code(name: str) -> str:
+    """A column of dates as a number. A formula would read the bare column as a factor."""
+    code = formula_code(name)
+    return f"I(({code} - {code}.min()).dt.total_seconds() / 86400)"
 
 
 def one_term_per_column(

@@ -112,13 +112,12 @@ def _link_bend(response: Response, eta: Array, mu: Array) -> Array:
     return np.nan_to_num((above - below) / (2 * nudge * np.where(slope, slope, np.inf)))
 
 
-def _observed_root_weight(response: Response, eta: Array) -> Array:
-    """Root weights of the observed information, kept positive."""
-    mu, root_weight, _ = response.working(eta)
+def observed_information_ratios(response: Response, eta: Array) -> Array:
+    """Each row's observed information over its expected; 1 under a canonical link."""
+    mu = response.mean(eta)
     slope, family = response.link.slope(eta, mu), response.family
     bend = _link_bend(response, eta, mu) - slope * family.variance_slope(mu) / family.variance(mu)
-    ratio = 1 - bend * (response.y - mu) / np.where(slope, slope, np.inf)
-    return root_weight * np.sqrt(np.maximum(ratio, 0.02))
+    return 1 - bend * (response.y - mu) / np.where(slope, slope, np.inf)
 
 
 def _likelihood_step(
@@ -126,7 +125,11 @@ def _likelihood_step(
 ) -> tuple[Array, float]:
     """The next step, and the deviance it is expected to gain."""
     _, root_weight, residual = response.working(eta)
-    curvature = _observed_root_weight(response, eta) if newton else root_weight
+    curvature = root_weight
+    if newton:  # kept positive
+        curvature = curvature * np.sqrt(
+            np.maximum(observed_information_ratios(response, eta), 0.02)
+        )
     inverse = inverse_factor(triangular_factor(X, curvature, intercept))
     score = inverse.T @ _cross(X, root_weight * residual, intercept)
     return inverse @ score, float(score @ score)

@@ -76,7 +76,15 @@ def _from_formulaic(spec: Any) -> Formula:
         )
         for term, columns in spec.term_slices.items()
     )
-    return Formula(terms, _formulaic_code, lambda frame: pd.DataFrame(spec.get_model_matrix(frame)))
+
+    def evaluate(frame: pd.DataFrame) -> pd.DataFrame:
+        # As statsmodels does: formulaic takes only object columns of text as factors.
+        texts = [
+            name for name, dtype in frame.dtypes.items() if pd.api.types.is_string_dtype(dtype)
+        ]
+        return pd.DataFrame(spec.get_model_matrix(frame.astype(dict.fromkeys(texts, object))))
+
+    return Formula(terms, _formulaic_code, evaluate)
 
 
 def _formulaic_code(name: str) -> str:

@@ -9,7 +9,12 @@ import numpy as np
 import pandas as pd
 
 from gofreport.adapters.formulas.engines import Factor, Formula, FormulaTerm, read_formula
-from gofreport.adapters.formulas.text import as_operand, mentioned_columns, plain_name
+from gofreport.adapters.formulas.text import (
+    as_operand,
+    centred_basis,
+    mentioned_columns,
+    plain_name,
+)
 from gofreport.adapters.raw_variables import as_numbers, factor_variable
 from gofreport.adapters.verification import spread_rows
 from gofreport.model.design import Design
@@ -59,7 +64,9 @@ class _Reader:
                 names = self._own_columns(term)
                 break
             names += found
-        return Term(term.text, self.columns[term], tuple(dict.fromkeys(names)))
+        return Term(
+            term.text, self.columns[term], tuple(dict.fromkeys(names)), centred_basis(term.text)
+        )
 
     def variables_of(self, factor: Factor, term: FormulaTerm) -> list[str] | None:
         name = plain_name(factor.text, through=("I",) if factor.categories is None else ("C",))
@@ -151,9 +158,9 @@ class _Reader:
             try:
                 with ignoring_warnings():
                     again = self.formula.evaluate(part).reindex(positions)[list(self.design.names)]
+                gaps = np.abs(again.to_numpy(dtype=float) - expected)
             except Exception:  # it runs the user's own code, which may be out of reach by now
                 continue
-            gaps = np.abs(again.to_numpy(dtype=float) - expected)
             unchanged = (gaps <= 1e-6 * np.abs(expected).max(axis=0)).all(axis=0)
             if unchanged.all():
                 break

@@ -6,6 +6,7 @@ from collections.abc import Container
 
 # After the first argument these take settings only: contrasts, knots, degrees.
 _ONE_VARIABLE_CALLS = {"C", "bs", "cr", "cs", "cc", "poly", "center", "standardize", "scale"}
+_BASES_WITH_CONSTANT = {"cr", "cs", "cc", "te"}
 _MODULES = {"np", "numpy", "pd", "pandas", "math"}
 _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
 
@@ -41,6 +42,16 @@ def mentioned_columns(text: str, known: Container[str]) -> list[str] | None:
         else:
             pending += [(child, is_setting) for child in ast.iter_child_nodes(node)]
     return list(dict.fromkeys(found)) or None
+
+
+def centred_basis(text: str) -> str | None:
+    """The same spline without the constant that it spans; None if `text` is no such spline."""
+    call = _parse(text)
+    if not isinstance(call, ast.Call) or _callee(call) not in _BASES_WITH_CONSTANT:
+        return None
+    if any(option.arg == "constraints" for option in call.keywords):
+        return None
+    return f'{text.rstrip().removesuffix(")").rstrip(", ")}, constraints="center")'
 
 
 def as_operand(text: str) -> str:

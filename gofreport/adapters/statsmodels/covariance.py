@@ -1,54 +1,117 @@
-"""What the standard errors of a statsmodels fit allow for."""
+"""The uncertainty that a statsmodels fit reports, and what it allows for."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from gofreport.adapters.refusals import refusal
-from gofreport.model.covariance import Covariance
-from gofreport.model.families import Family
+from gofreport.model.covariance import Covariance, Departure, Reported, Scale
+from gofreport.model.record import Regression
+
+_MODEL_BASED = ("nonrobust", "fixed scale", "fixed_scale", "eim", "oim")
+_LEAST_SQUARES = ("OLS", "WLS", "GLS")
+# A scale is wrong if it is off by more than this factor, which puts standard errors off by 12%,
+# and by more than chance gives once in 500 times. That keeps it from using up the report's level.
+SCALE_TOLERANCE, SCALE_PVALUE = 1.25, 0.002
 
 
-def read_covariance(results: Any, family: Family) -> Covariance:
-    """The covariance in the result covers every column of the design, the constant too."""
+def read_covariance(results: Any) -> Covariance:
+    """It covers every column of the design, the constant too. `with_scale` completes it."""
+    # A constrained fit is a shell, and only the reduced fit inside knows its covariance type.
+    inner = getattr(results, "results_constrained", results)
+    covariance = _covariance_type(inner)
+    if getattr(inner, "use_t", False):
+        df = float(getattr(inner, "df_resid_inference", inner.df_resid))
+        covariance = replace(covariance, df=df if df > 0 else np.inf)
+    if _uses_observed_information(inner) and not covariance.is_sandwich:
+        covariance = covariance.departing(Departure.INFORMATION)
+    size = results.model.exog.shape[1]
+    try:
+        matrix = np.array(results.cov_params(), dtype=float)[:size, :size]
+    except (AttributeError, ValueError):  # penalised, or the Hessian could not be inverted
+        return covariance
+    reported = Reported(np.sqrt(np.diag(matrix)), np.array(results.pvalues, dtype=float)[:size])
+    is_usable = covariance.is_sandwich and np.isfinite(matrix).all()
+    return replace(covariance, matrix=matrix if is_usable else None, reported=reported)
+
+
+def with_scale(results: Any, record: Regression) -> Covariance:
+    """The record's covariance, with the fit's scale set against the one that its residuals show."""
+    covariance, response, eta = record.covariance, record.response, record.user_predictor()
+    if covariance.is_sandwich or eta is None:
+        return covariance
+    name, is_free = type(results.model).__name__, response.family.has_free_scale
+    is_tweedie = type(getattr(results.model, "family", None)).__name__ == "Tweedie"
+    used = float(getattr(results, "scale", np.nan)) if name in ("GLM", *_LEAST_SQUARES) else 1.0
+    # A penalised fit has no scale, but choosing the Tweedie family says that it is free.
+    if not is_free and (is_tweedie or (np.isfinite(used) and used != 1)):
+        covariance = replace(covariance, kind="quasi", label="quasi-likelihood scale")
+    elif not is_free:
+        return covariance
+    # Rows as we count them, less the coefficients as the library counts them.
+    df = len(eta) - (
+        float(getattr(results.model, "wnobs", len(results.model.endog))) - _df(results)
+    )
+    squares = response.working(eta).residual ** 2
+    observed = float(squares.sum() / np.float64(df))
+    if not (df > 0 and 0 < used < np.inf and 0 < observed < np.inf) or np.isclose(
+        used / observed, 1
+    ):
+        return covariance
+    covariance = covariance.departing(Departure.SCALE)
+    if not record.origin.converged or Departure.WEIGHTS in covariance.departures:
+        return covariance
+    # Long tails make the observed scale noisier than a chi-square on all its degrees of freedom.
+    df *= min(2 / max(float(np.var(squares / squares.mean())), 1e-9), 1)
+    below = float(special.chdtr(df, df * observed / used))
+    is_near = abs(np.log(used / observed)) < np.log(SCALE_TOLERANCE)
+    holds = is_near or 2 * min(below, 1 - below) > SCALE_PVALUE
+    label = covariance.label if holds else f"scale {used:.3g}"
+    return replace(covariance, label=label, scale=Scale(used, observed, bool(holds)))
+
+
+def _df(results: Any) -> float:
+    return float(getattr(results, "df_resid", np.nan))
+
+
+def _uses_observed_information(results: Any) -> bool:
+    """Where it differs from the expected information, as it does for a non-canonical link."""
+    name = type(results.model).__name__
+    if name == "GLM":
+        return getattr(results, "method", "IRLS") != "IRLS" and results.cov_type != "eim"
+    return name in ("Probit", "NegativeBinomial", "NegativeBinomialP")
+
+
+def _covariance_type(results: Any) -> Covariance:
     cov_type = str(getattr(results, "cov_type", "nonrobust"))
     kind = cov_type.lower()
-    if kind in ("nonrobust", "fixed scale", "fixed_scale", "eim", "oim"):
-        return _model_errors(results, family)
-
-    n_rows, n_columns = results.model.exog.shape
-    try:
-        covariance = np.array(results.cov_params(), dtype=float)[:n_columns, :n_columns]
-    except ValueError:  # the Hessian could not be inverted
-        covariance = None
-    options = results.cov_kwds
+    if kind in _MODEL_BASED:
+        return Covariance()
     if kind in ("hc0", "hc1", "hc2", "hc3"):
-        return Covariance("robust", cov_type.upper(), matrix=covariance)
-    if kind == "cluster":
-        groups = np.squeeze(np.asarray(options["groups"]))
-        if groups.shape != (n_rows,):
-            return Covariance("dependent", "two-way clusters", matrix=covariance)
-        codes, levels = pd.factorize(groups, use_na_sentinel=False)
-        return Covariance("cluster", f"{len(levels):,} clusters", codes, covariance)
+        is_as_asked = kind == "hc0" or type(results.model).__name__ in _LEAST_SQUARES
+        return Covariance(
+            "robust", kind.upper() if is_as_asked else f"HC0 (given for {kind.upper()})"
+        )
+    options = results.cov_kwds
+    if kind in ("cluster", "cluster-crv3", "cluster-jk"):
+        ways = np.asarray(options["groups"]).reshape(len(results.model.endog), -1).T
+        codes = [pd.factorize(groups, use_na_sentinel=False)[0] for groups in ways]
+        count = min(int(each.max()) + 1 for each in codes)
+        if len(codes) > 1:
+            return Covariance("dependent", "two-way clusters", n_clusters=count)
+        label = f"{count:,} clusters" + ("" if kind == "cluster" else " (jackknife)")
+        return Covariance("cluster", label, codes[0], n_clusters=count)
     if kind.startswith(("hac", "nw-")):
         lags = options.get("maxlags")
         label = cov_type.upper() if kind == "hac" else cov_type
         if lags is not None:
             label += f", {lags} lag{'' if lags == 1 else 's'}"
-        return Covariance("dependent", label, matrix=covariance)
+        return Covariance("dependent", label)
     raise refusal(
         f"a fit with cov_type={cov_type!r}",
         "what it allows for is unknown",
         'Use "nonrobust", "HC0" to "HC3", "cluster" or "HAC".',
     )
-
-
-def _model_errors(results: Any, family: Family) -> Covariance:
-    if family.has_free_scale or type(results.model).__name__ != "GLM":
-        return Covariance()
-    # A penalised fit has no scale, but choosing the Tweedie family says that it is free.
-    default = np.nan if type(results.model.family).__name__ == "Tweedie" else 1.0
-    if float(getattr(results, "scale", default)) == 1:
-        return Covariance()
-    return Covariance("quasi", "quasi-likelihood scale")

@@ -55,7 +55,7 @@ def _negative_binomial(model: Any, params: Array) -> Family:
 def _glm_family(theirs: Any) -> Family:
     family: Family | None = _FAMILIES.get(type(theirs))
     if type(theirs) is sm_families.NegativeBinomial:
-        family = NegativeBinomial(alpha=float(theirs.alpha))
+        family = NegativeBinomial(alpha=float(theirs.alpha), alpha_is_default=theirs.alpha == 1)
     elif type(theirs) is sm_families.Tweedie:
         family = families.tweedie(float(theirs.var_power))
     # The variance function is an attribute that users can replace.

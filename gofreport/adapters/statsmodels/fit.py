@@ -1,5 +1,6 @@
 """Read the results of a statsmodels regression or GLM."""
 
+import copy
 import re
 from dataclasses import replace
 from typing import Any
@@ -15,17 +16,18 @@ from statsmodels.regression.linear_model import GLS, OLS, WLS
 from gofreport.adapters.formulas.terms import with_formula_terms
 from gofreport.adapters.formulas.text import plain_name
 from gofreport.adapters.refusals import several_responses, unsupported
-from gofreport.adapters.statsmodels.covariance import read_covariance
+from gofreport.adapters.statsmodels.covariance import read_covariance, with_scale
 from gofreport.adapters.statsmodels.families import family_and_link
 from gofreport.adapters.verification import spread_rows, verify_means
 from gofreport.model.assembly import assemble, dropped_note
+from gofreport.model.covariance import Departure
 from gofreport.model.design import Design, unique_names
 from gofreport.model.families import Family
 from gofreport.model.labels import success_note, transformed_note
 from gofreport.model.record import Origin, Penalty, Regression, Rows
 from gofreport.model.score import Score
 from gofreport.model.weights import Weights, as_weights, interpret_weights
-from gofreport.runtime.arrays import Array, as_matrix, as_vector, is_whole
+from gofreport.runtime.arrays import Array, as_matrix, as_vector
 
 # Exact types: their subclasses include GEE, GLSAR and others that are no plain GLM.
 _LINEAR = (OLS, WLS, GLS)
@@ -51,17 +53,21 @@ def unwrap_results(fitted: Any) -> Any:
         )
     if np.ndim(model.endog) != 1:
         raise several_responses(name)
+    # Results remember what they are asked for, so ask a copy.
+    results = copy.copy(results)
+    results._cache = dict(getattr(results, "_cache", {}))
     return results
 
 
-def read_results(results: Any) -> Regression:
+def read_results(results: Any, weight_kind: str | None) -> Regression:
     model = results.model
     name = type(model).__name__
     X = as_matrix(model.exog, "exog")
     n_rows, n_columns = X.shape
     params = np.array(results.params, dtype=float)
     family, link = family_and_link(model, params)
-    y, weights = _response(model, family)
+    covariance = read_covariance(results)
+    y, weights = _response(model, family, weight_kind, covariance.is_sandwich)
     offset = _offset(model)
     rows = _rows(model.data, n_rows)
     formula = getattr(model, "formula", None)
@@ -69,8 +75,7 @@ def read_results(results: Any) -> Regression:
     coef = params[:n_columns] if np.isfinite(params).all() else None
     design = Design(X, unique_names(model.exog_names[:n_columns]), coef)
     sample = spread_rows(n_rows)
-    with np.errstate(all="ignore"):
-        verify_means(name, design, link, offset, sample, np.asarray(results.predict())[sample])
+    verify_means(name, design, link, offset, sample, np.asarray(results.predict())[sample])
     if formula is not None:
         design = with_formula_terms(design, model, rows)
 
@@ -93,40 +98,40 @@ def read_results(results: Any) -> Regression:
         offset=offset,
         rows=rows,
         response_name=response_name,
-        covariance=read_covariance(results, family),
+        covariance=covariance,
         origin=origin,
     )
-    return replace(record, origin=_how_fitted(results, record))
+    record = replace(record, origin=_how_fitted(results, record))
+    covariance = with_scale(results, record)
+    if record.origin.penalty != "none":
+        covariance = replace(covariance.departing(Departure.PENALTY), scale=None)
+    elif not record.origin.converged:
+        covariance = covariance.departing(Departure.UNCONVERGED)
+    return replace(record, covariance=covariance)
 
 
-def _response(model: Any, family: Family) -> tuple[Array, Weights]:
+def _response(
+    model: Any, family: Family, weight_kind: str | None, has_sandwich: bool
+) -> tuple[Array, Weights]:
     # Each class is asked only for the weights it uses: ignored keywords are stored as well.
-    n_rows = len(model.endog)
-    if type(model) is not GLM:
-        precision = as_weights(_precision(model), "weights", n_rows)
-        y = as_vector(model.endog, "endog", n_rows)
-        return y, interpret_weights(precision, y, family)
-
-    prior = as_weights(model.var_weights, "var_weights", n_rows)
-    repeats = as_weights(model.freq_weights, "freq_weights", n_rows)
-    trials = None
-    if family.name == "binomial":
-        trials = as_weights(np.broadcast_to(model.n_trials, n_rows), "n_trials", n_rows)
-    if trials is not None:
-        y = as_vector(np.where(trials > 0, model.endog, 0), "endog", n_rows)
-        if prior is None:
-            return y, Weights(trials, "trials", repeats)
-        return y, Weights(trials * prior, "precision", repeats)
-
-    y = as_vector(model.endog, "endog", n_rows)
-    if family.name == "binomial" and prior is None and not is_whole(y):
-        stated = interpret_weights(repeats, y, family)
-        if stated.kind == "trials":
-            return y, stated
-    weights = interpret_weights(prior, y, family)
-    if weights.repeats is not None and repeats is not None:
-        return y, Weights(repeats=weights.repeats * repeats)
-    return y, weights if repeats is None else replace(weights, repeats=repeats)
+    n_rows, y, repeats, trials = len(model.endog), model.endog, None, None
+    if type(model) is GLM:
+        prior = as_weights(model.var_weights, "var_weights", n_rows)
+        repeats = as_weights(model.freq_weights, "freq_weights", n_rows)
+        if family.name == "binomial":
+            trials = as_weights(np.broadcast_to(model.n_trials, n_rows), "n_trials", n_rows)
+    else:
+        prior = as_weights(_precision(model), "weights", n_rows)
+    y = as_vector(y if trials is None else np.where(trials > 0, y, 0), "endog", n_rows)
+    return y, interpret_weights(
+        prior,
+        y,
+        family,
+        repeats=repeats,
+        trials=trials,
+        stated=weight_kind,
+        has_sandwich=has_sandwich,
+    )
 
 
 def _precision(model: Any) -> Array | None:
@@ -206,7 +211,9 @@ def _how_fitted(results: Any, record: Regression) -> Origin:
     if str(settings.get("optimizer")).startswith("l1") and np.any(settings.get("alpha", 1)):
         return replace(origin, penalty="sparse")
     if getattr(results, "k_constr", 0) or getattr(results, "constraints", None) is not None:
-        return noted("The checks refit the model without its constraints.", penalty="dense")
+        return noted(
+            "The checks refit the model without its constraints.", penalty="dense", constrained=True
+        )
 
     score = Score.at(record.X, response, eta, record.has_intercept)
     if isinstance(results, RegularizedResults):
@@ -218,8 +225,8 @@ def _how_fitted(results: Any, record: Regression) -> Origin:
         if not response.family.allows_mean(response.link.mean(eta)).all():
             return origin
         return noted(
-            "The coefficients are not the best fit to the data that the results hold: the "
-            "optimiser stopped early, or the data was changed after fitting.",
+            "The coefficients are not the best fit to the data that the results hold. If that "
+            "data was changed after fitting, fit the model again.",
             converged=False,
         )
     return origin

@@ -5,7 +5,7 @@ import numpy as np
 from gofreport.checks import needs
 from gofreport.checks.charts.coefficients import inflation_chart
 from gofreport.checks.context import Context
-from gofreport.checks.outcome import Check, Outcome
+from gofreport.checks.outcome import Check, Fault, Outcome
 from gofreport.checks.results import Status
 from gofreport.runtime.words import (
     agree,
@@ -35,21 +35,23 @@ def run(context: Context) -> Outcome:
         if worst > _IDENTICAL:
             summary = f"{high[0]} is all but an exact copy of {others}. Predictions are not harmed."
         advice = "Test these terms as a group, combine them, or keep only one of them."
+    headline = f"{listing(high, 2)} {agree(len(high), 'is', 'are')} hard to tell from other terms"
+    size = when(
+        high and worst <= _IDENTICAL,
+        f"The worst variance inflation is {number(worst, 2)}. "
+        f"Over {HIGH_INFLATION:g} earns a caution.",
+    )
+    fault = Fault(headline, brief, summary, advice, effect_text=size)
     return Outcome(
         brief,
         summary,
         Status.MINOR if high else Status.PASS,
-        advice=advice,
         statistic=worst,
         effect=worst,
-        effect_text=when(
-            high and worst <= _IDENTICAL,
-            f"The worst variance inflation is {number(worst, 2)}. "
-            f"Over {HIGH_INFLATION:g} earns a caution.",
-        ),
         method=method,
         details={"vif": factors, "collinear": high, **details},
         charts=(inflation_chart(factors, HIGH_INFLATION),),
+        fault=(lambda: fault) if high else None,
     )
 
 

@@ -20,7 +20,7 @@ from gofreport.runtime.words import (
     when,
 )
 
-_WHY_NOT = "is separated, spanned by other columns, or rests on a single cluster or row"
+_WHY_NOT = "is separated, is spanned by other columns, or has no usable standard error"
 
 
 def run(context: Context) -> Outcome:
@@ -43,8 +43,12 @@ def _answer(context: Context, groups: Mapping[str, Array], noun: str = "group") 
     brief = f"{listing(detected, 3)} {verb}"
     summary = f"{listing(detected)} {verb}, given the rest of the model."
     if not detected:
-        subject = names[0] if len(names) == 1 else f"any of the {counted(len(names), noun)}"
-        brief = f"No {noun} stands out"
+        subject = (
+            names[0]
+            if len(names) == 1
+            else f"any of the {counted(len(names), noun)}{when(untested, ' tested')}"
+        )
+        brief = f"No{when(untested, ' testable')} {noun} stands out"
         summary = f"There is no clear evidence that {subject} matters, given the rest of the model."
     return Outcome(
         brief,

@@ -4,9 +4,11 @@ import numpy as np
 
 from gofreport.checks import needs
 from gofreport.checks.charts.coefficients import coefficient_chart
+from gofreport.checks.coefficients.agreement import agreement
 from gofreport.checks.context import Context
 from gofreport.checks.outcome import Check, Outcome
 from gofreport.checks.results import Status
+from gofreport.checks.wording import untested
 from gofreport.runtime.words import (
     agree,
     listing,
@@ -20,21 +22,21 @@ from gofreport.runtime.words import (
 def run(context: Context) -> Outcome:
     intervals = context.fit.coefficients().intervals
     alpha, names = context.options.alpha, context.model.names
-    found, tested = (
-        intervals.detected(alpha),
-        np.flatnonzero(np.isfinite(intervals.standard_errors)),
-    )
+    found, compared = intervals.detected(alpha), agreement(context.fit, alpha)
+    tested = np.flatnonzero(np.isfinite(intervals.standard_errors))
     detected, half_widths = [names[j] for j in found], intervals.half_widths(alpha)
-    untested = [names[j] for j in np.flatnonzero(np.isinf(intervals.standard_errors))]
     corrected = when(len(tested) > 1, f", even after correcting for {len(tested):,} tests")
     summary = f"{listing(detected)} {agree(len(found), 'has', 'have')} a clear effect{corrected}."
+    testable = when(intervals.untestable, " testable")
     if not detected:
-        summary = "No single predictor has a clear effect."
+        summary = f"No single{testable} predictor has a clear effect."
     best = intervals.ranking()[0]
     low, high = (number(intervals.estimates[best] + sign * half_widths[best]) for sign in (-1, 1))
     shown = tested if len(tested) <= 1000 else intervals.ranking()[:1000]
     return Outcome(
-        f"Clear effects: {listing(detected, 3)}" if detected else "None stands out on its own",
+        f"Clear effects: {listing(detected, 3)}"
+        if detected
+        else f"No{testable} predictor stands out",
         sentences(
             summary,
             when(
@@ -46,7 +48,7 @@ def run(context: Context) -> Outcome:
                 context.fit.predictor().is_selected and not detected,
                 "Correlated predictors can be tested together with the groups option.",
             ),
-            when(untested, f"The data gives no usable estimate or error for {listing(untested)}."),
+            untested(context.model, intervals),
         ),
         Status.INFO,
         statistic=abs(intervals.estimates[best] / intervals.standard_errors[best]),
@@ -58,6 +60,7 @@ def run(context: Context) -> Outcome:
         method=sentences(
             context.fit.coefficients().method,
             f"All intervals hold together with {percent(1 - alpha)} confidence (Šidák).",
+            compared.sentence,
         ),
         details={
             "pvalues": {names[j]: intervals.pvalues[j] for j in tested},
@@ -65,9 +68,11 @@ def run(context: Context) -> Outcome:
             "estimates": {names[j]: intervals.estimates[j] for j in shown},
             "standard_errors": {names[j]: intervals.standard_errors[j] for j in shown},
             "detected": detected,
-            "not_estimable": untested,
+            "not_estimable": [names[j] for j in sorted(intervals.untestable)],
+            "differs_from_fit": compared.reasons,
         },
         charts=(coefficient_chart(context.fit, intervals, alpha),),
+        notes=(compared.sentence,) if compared.is_noticeable else (),
     )
 
 

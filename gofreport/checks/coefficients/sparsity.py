@@ -11,6 +11,7 @@ from gofreport.runtime.words import (
     counted,
     percent,
     sentences,
+    when,
 )
 
 
@@ -18,6 +19,7 @@ def run(context: Context) -> Outcome:
     intervals, n_columns = context.fit.coefficients().intervals, context.model.n_columns
     alpha, claim = context.options.alpha, context.options.sparsity
     bound = len(intervals.detected(alpha))
+    uncounted = len(intervals.untestable)
     verdict, pvalue = "", None
     if claim is not None:
         pvalue = intervals.sparsity_pvalue(claim)
@@ -33,7 +35,15 @@ def run(context: Context) -> Outcome:
         summary = "No coefficient can be shown to differ from zero."
     return Outcome(
         f"At least {bound:,} non-zero" if bound else "None shown to be non-zero",
-        sentences(verdict, summary),
+        sentences(
+            verdict,
+            summary,
+            when(
+                uncounted,
+                f"{counted(uncounted, 'coefficient')} could not be tested, and may be non-zero "
+                "too.",
+            ),
+        ),
         Status.INFO,
         statistic=bound,
         pvalue=pvalue,

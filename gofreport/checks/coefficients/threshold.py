@@ -8,6 +8,7 @@ from gofreport.checks.charts.shapes import null_chart
 from gofreport.checks.context import Context
 from gofreport.checks.outcome import Check, Outcome
 from gofreport.checks.results import Status
+from gofreport.checks.wording import untested
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.inference.montecarlo import critical_value
 from gofreport.runtime.words import (
@@ -15,16 +16,22 @@ from gofreport.runtime.words import (
     listing,
     number,
     sentences,
+    when,
 )
 from gofreport.solvers.lasso import LassoPath, lasso_path
 from gofreport.stats.threshold.procedure import GlobalThreshold, global_threshold
 
 _PATH_POINTS = 24
+# With fewer, flipping whole clusters cannot reach a small p-value however strong the signal is:
+# every skewed flip is positive with probability 0.2, and most are negative together.
+MIN_FLIPPED_CLUSTERS = 15
 
 
 def run(context: Context) -> Outcome:
     threshold = context.options.threshold
-    if threshold or context.model.covariance.kind == "dependent":
+    covariance = context.model.covariance
+    is_few = covariance.n_clusters is not None and covariance.n_clusters < MIN_FLIPPED_CLUSTERS
+    if threshold or covariance.kind == "dependent" or is_few:
         return _any_above(context, threshold or 0.0)
     return _any_signal(context)
 
@@ -40,11 +47,12 @@ def _any_above(context: Context, threshold: float) -> Outcome:
         f"The {agree(len(above), 'coefficient', 'coefficients')} of {listing(above)} "
         f"{agree(len(above), 'is', 'are')} clearly larger than {size} in size."
         if above
-        else f"No coefficient can be shown to be larger than {size} in size."
+        else f"No{when(intervals.untestable, ' testable')} coefficient can be shown to be larger "
+        f"than {size} in size."
     )
     return Outcome(
         f"{len(above) or 'None'} clearly above {size}",
-        summary,
+        sentences(summary, untested(context.model, intervals)),
         Status.INFO,
         statistic=np.max((np.abs(intervals.estimates) - threshold) / intervals.standard_errors),
         pvalue=pvalues.min(),
@@ -71,8 +79,8 @@ def _any_signal(context: Context) -> Outcome:
     order = np.argsort(-np.abs(at_noise), kind="stable")[: np.count_nonzero(at_noise)]
     survivors = [context.model.names[j] for j in order]
     brief, summary = (
-        "No signal above the noise",
-        "Taken together, the predictors explain no more than noise would.",
+        "No clear signal above the noise",
+        "There is no clear evidence that the predictors, taken together, explain more than noise.",
     )
     if test.pvalue <= options.alpha:
         brief = "The predictors carry real signal"

@@ -9,7 +9,7 @@ from gofreport.checks.context import Context
 from gofreport.checks.fit.robust_errors import robust_errors_suggestion
 from gofreport.checks.outcome import Check, Fault, Outcome
 from gofreport.checks.results import Suggestion
-from gofreport.checks.wording import default_alpha_warning, simulations
+from gofreport.checks.wording import default_alpha_warning, pearson_scale_code, simulations
 from gofreport.fits.bootstrap import Replicates
 from gofreport.inference.scores import information_weights
 from gofreport.model.families import Support
@@ -61,8 +61,7 @@ def _fault(context: Context, ratio: float, chart: Chart) -> Fault:
     fit, family = context.fit, context.model.response.family
     too_wide, has_trials = ratio > 1, family.support is Support.PROPORTION
     fault, times = "overdispersed" if too_wide else "underdispersed", _ratio_text(ratio)
-    # statsmodels' own scale="X2" ignores the trials of a two-column binomial response.
-    how = fit.model.origin.hint(f"scale={float(f'{ratio:.3g}')}" if has_trials else 'scale="X2"')
+    how = fit.model.origin.hint(pearson_scale_code(fit.model, ratio))
     wider_family = _negative_binomial_suggestion(context) or Suggestion(
         f"Estimate the scale{how}, as in a quasi-likelihood fit. In a refit this multiplied every "
         f"standard error by {_ratio_text(np.sqrt(ratio))} (exploratory).",

@@ -71,7 +71,7 @@ def _times(fit: Fit) -> Array:
 def _fault(fit: Fit, serial: SerialCorrelation, times: Array, correlation: float) -> Fault:
     size, suggestions = number(correlation, 2), []
     coefficients = needs.if_possible(fit.coefficients)
-    if coefficients and (ratios := coefficients.newey_west_ratios(times, serial.bandwidth)):
+    if coefficients and (ratios := coefficients.error_ratios(times=times, lags=serial.bandwidth)):
         name = most_changed(ratios)
         how = fit.model.origin.hint(f'cov_type="HAC", maxlags {serial.bandwidth}')
         text = (

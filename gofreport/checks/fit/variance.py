@@ -7,7 +7,7 @@ import numpy as np
 from gofreport.checks import needs
 from gofreport.checks.charts.residuals import spread_chart
 from gofreport.checks.context import Context
-from gofreport.checks.fit.robust_errors import robust_errors_suggestion
+from gofreport.checks.fit.robust_errors import robust_errors_suggestion, robust_ratios, robust_type
 from gofreport.checks.outcome import Check, Fault, Outcome
 from gofreport.checks.results import Suggestion
 from gofreport.checks.wording import spoken
@@ -135,7 +135,7 @@ def _root_ratio(larger: float, smaller: float) -> float:
 
 
 def _allowance(fit: Fit) -> str:
-    if fit.model.covariance.kind == "quasi":
+    if fit.model.covariance.kind == "quasi" and fit.model.covariance.allowance:
         return (
             "Your fit estimates a scale, which allows for extra spread on average; "
             "robust standard errors would also allow for this pattern."
@@ -150,9 +150,9 @@ def _fault(context: Context, probe: Probe, ratio: float, pattern: str) -> Fault:
     )
     names = tuple(variable.name for variable in probe.variables if variable.role is Role.DATA)
     harm = "ordinary standard errors and prediction intervals are off"
-    advice = "Use robust (HC3) standard errors. " + _MODEL_THE_SPREAD
+    advice = f"Use robust ({robust_type(fit)}) standard errors. " + _MODEL_THE_SPREAD
     robust = needs.if_possible(robust_errors_suggestion, fit, "variance", "Use", names)
-    ratios = fit.coefficients().robust_error_ratios() if robust else {}
+    ratios = robust_ratios(fit) if robust else {}
     moved = max((abs(ratio - 1) for ratio in ratios.values()), default=0)
     if robust and moved < _NEGLIGIBLE_CHANGE:
         harm, advice = "prediction intervals are off", _MODEL_THE_SPREAD

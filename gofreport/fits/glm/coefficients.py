@@ -7,18 +7,26 @@ from functools import cached_property
 import numpy as np
 
 from gofreport.fits.capabilities import Coefficients, Collinearity, GroupTest, NotApplicable
+from gofreport.fits.glm.dispersion import corrects_for_skewness
 from gofreport.fits.glm.group_tests import likelihood_group_test, wald_group_test
+from gofreport.fits.glm.negative_binomial import needs_alpha
 from gofreport.fits.glm.refit import MANY_ROWS, Refit
-from gofreport.fits.glm.wald import slope_covariance, untestable_columns, wald_intervals
+from gofreport.fits.glm.wald import (
+    sandwich_variances,
+    slope_covariance,
+    untestable_columns,
+    wald_intervals,
+)
 from gofreport.inference.intervals import Intervals
-from gofreport.inference.sandwich import sandwich
+from gofreport.inference.sandwich import leave_one_out
 from gofreport.inference.vif import correlation_of_columns, inflation_by_variable
 from gofreport.model.canonical import CanonicalModel
-from gofreport.model.covariance import Covariance
+from gofreport.model.covariance import Departure
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import sentences, when
 
 _MOST_REFITS = 50
+_ILL_CONDITIONED = 1e6  # its square, which a Hessian has, leaves four digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +43,8 @@ class GlmCoefficients(Coefficients):
     def method(self) -> str:
         covariance = self.model.covariance
         kinds = {"model": "ordinary", "quasi": "quasi-likelihood"}
+        if covariance.matrix is None:
+            kinds |= {"robust": "robust (HC3)", "cluster": "leverage-corrected cluster"}
         return sentences(
             f"Wald tests with {kinds.get(covariance.kind, covariance.label or 'robust')} standard "
             f"errors{when(not self.model.is_fitted_by_ml, ', from a refit without a penalty')}.",
@@ -43,6 +53,19 @@ class GlmCoefficients(Coefficients):
                 "Events are scarce for this many columns, so the fit uses Firth's bias correction.",
             ),
         )
+
+    @property
+    def departures(self) -> frozenset[Departure]:
+        refit, covariance, family = self.refit, self.model.covariance, self.refit.response.family
+        applies = {
+            Departure.SELECTION: refit.is_selected,
+            Departure.FIRTH: refit.bias_reduced,
+            Departure.SHAPE: needs_alpha(refit.response),
+            Departure.SKEWNESS: corrects_for_skewness(family) and not covariance.is_sandwich,
+            Departure.ROUNDING: np.linalg.cond(refit.inverse) > _ILL_CONDITIONED or refit.aliased,
+            Departure.STUDENT: np.min(self.intervals.df) < covariance.df,
+        }
+        return covariance.departures | {reason for reason, holds in applies.items() if holds}
 
     def test_groups(self, groups: Mapping[str, Array]) -> tuple[dict[str, GroupTest | None], str]:
         refit, covariance = self.refit, self.model.covariance
@@ -57,16 +80,15 @@ class GlmCoefficients(Coefficients):
             tests = {name: likelihood_group_test(refit, group) for name, group in groups.items()}
             return tests, "Score tests, or likelihood ratio tests where those are more cautious."
         matrix, df = slope_covariance(refit, covariance)
-        untestable = untestable_columns(refit, covariance)
+        untestable = list(untestable_columns(refit, covariance, matrix))
         tests = {
             name: None
             if np.isin(group, untestable).any()
             else wald_group_test(refit, group, matrix, df)
             for name, group in groups.items()
         }
-        yours = when(
-            covariance.is_sandwich, f", with your {covariance.label or 'robust'} covariance"
-        )
+        whose = "a robust" if covariance.matrix is None else f"your {covariance.label}"
+        yours = when(covariance.is_sandwich, f", with {whose} covariance")
         return tests, f"{'Wald' if np.isinf(df) else 'F'} tests{yours}."
 
     def collinearity(self) -> Collinearity:
@@ -84,14 +106,13 @@ class GlmCoefficients(Coefficients):
         )
         return Collinearity(factors, {}, {"gvif": gvif}, method)
 
-    def robust_error_ratios(self) -> Mapping[str, float]:
-        ordinary, _ = slope_covariance(self.refit, Covariance("model"))
-        robust, _ = slope_covariance(self.refit, Covariance("robust"))
-        return self.refit.by_name(self.model.names, np.sqrt(np.diag(robust) / np.diag(ordinary)))
-
-    def newey_west_ratios(self, times: Array, lags: int) -> Mapping[str, float]:
-        refit = self.refit
-        meat = sandwich(refit.basis, refit.residual, times, lags=lags)
-        variances = np.maximum(np.diag(refit.slope_map @ meat @ refit.slope_map.T), 1e-300)
-        ordinary = refit.assumed_dispersion * np.diag(refit.unscaled_covariance)
-        return refit.by_name(self.model.names, np.sqrt(variances / ordinary))
+    def error_ratios(
+        self, *, corrected: bool = False, times: Array | None = None, lags: int = 0
+    ) -> Mapping[str, float]:
+        refit, covariance = self.refit, self.model.covariance
+        residuals = leave_one_out(refit.residual, refit.leverage) if corrected else refit.residual
+        robust = np.sqrt(np.maximum(sandwich_variances(refit, residuals, times, lags), 1e-300))
+        dispersion = refit.pearson_ratio if covariance.kind == "quasi" else refit.assumed_dispersion
+        dispersion = dispersion if covariance.scale is None else covariance.scale.used
+        ordinary = np.sqrt(dispersion * np.diag(refit.unscaled_covariance))
+        return refit.by_name(self.model.names, robust / ordinary)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gofreport.fits.glm.refit import Refit
+from gofreport.model.families import Family
 from gofreport.model.laws.lookup import why_no_law
 from gofreport.model.response import Response
 
@@ -29,6 +30,10 @@ def dispersion_after_selection(refit: Refit) -> float:
     return max(dispersion, 1.0) if refit.response.is_counted else dispersion
 
 
+def corrects_for_skewness(family: Family) -> bool:
+    return family.name not in ("gaussian", "binomial", "poisson")
+
+
 def wald_dispersion(refit: Refit, quasi: bool) -> tuple[float, float]:
     """The dispersion for standard errors, and its degrees of freedom.
 
@@ -41,7 +46,7 @@ def wald_dispersion(refit: Refit, quasi: bool) -> tuple[float, float]:
     dispersion = refit.pearson_ratio if quasi else refit.assumed_dispersion
     if refit.is_selected:
         dispersion = dispersion_after_selection(refit)
-    if response.family.name in ("gaussian", "binomial", "poisson"):
+    if not corrects_for_skewness(response.family):
         return dispersion, df
     squares = np.minimum(refit.skewness**2, MAX_SQUARED_SKEWNESS)
     if response.family.has_free_scale and not why_no_law(response):

@@ -1,11 +1,17 @@
 """How the fitting of a GLM went."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
-from gofreport.fits.capabilities import Estimation, Separation
+from gofreport.fits.capabilities import Estimation, Separation, Shrinkage
 from gofreport.fits.glm.refit import Refit
+from gofreport.inference.sandwich import residual_share
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.families import Support
+from gofreport.runtime.arrays import Array
+from gofreport.solvers.glm import fit_glm
 
 _MOST_COLUMNS_TRIED = 200
 
@@ -24,7 +30,36 @@ def inspect_fit(model: CanonicalModel, refit: Refit, least_df: int) -> Estimatio
         is_exact=refit.is_exact,
         shortfall=shortfall,
         aliased=refit.aliased,
+        null_space=_null_space(refit),
         separation=_separation(refit),
+        shrinkage=None if model.user_eta is None else partial(_shrinkage, refit, model.user_eta),
+    )
+
+
+def _null_space(refit: Refit) -> Array:
+    aliased, combinations = refit.aliasing
+    vectors = np.zeros((refit.X.shape[1], len(aliased)))
+    vectors[aliased], vectors[refit.columns] = -np.eye(len(aliased)), combinations
+    return vectors
+
+
+def _shrinkage(refit: Refit, user_eta: Array) -> Shrinkage:
+    """The refit is judged by leaving each row out, the user's fit on the rows that it has seen."""
+    # A row with a parameter to itself cannot be predicted without it.
+    rows = np.isfinite(residual_share(refit.leverage))
+    response, eta = refit.response.take(rows), refit.held_out_predictor[rows]
+    dispersion = max(refit.estimated_dispersion, 1e-300)
+    selection = len(refit.columns) * 2 * np.log(refit.X.shape[1]) if refit.is_selected else 0.0
+
+    def with_best_intercept(offset: Array) -> float:
+        shifted = replace(response, offset=offset)
+        return fit_glm(np.zeros((len(offset), 0)), shifted, tolerance=1e-4).deviance / dispersion
+
+    return Shrinkage(
+        user=response.deviance(user_eta[rows]) / dispersion,
+        refit=response.deviance(eta) / dispersion + selection,
+        null=with_best_intercept(response.offset),
+        level=with_best_intercept(user_eta[rows]),
     )
 
 

@@ -226,6 +226,7 @@ class GlmFit(Fit):
         if covariance.kind == "dependent":
             raise NotApplicable(covariance.dependence_reason)
         _require_df(self._refit, MIN_DF)
+        _require_events(self._refit)
         return self._refit.scores(covariance.clusters)
 
     @cached_property
@@ -234,12 +235,14 @@ class GlmFit(Fit):
         refit = self._refit
         if reason := why_no_law(refit.response):
             raise NotApplicable(reason)
+        _require_events(refit)
         return refit.law()
 
     @cached_property
     def _spread(self) -> Spread:
         self._require_stated_variance("variance")
         _require_df(self._refit, MIN_DF)
+        _require_events(self._refit)
         return glm_spread(self._refit)
 
     @cached_property
@@ -258,4 +261,14 @@ def _require_df(refit: Refit, least: int) -> None:
         raise NotApplicable(
             f"The model leaves {counted(refit.df_residual, 'residual degree')} of freedom, and "
             f"this test needs {least}."
+        )
+
+
+def _require_events(refit: Refit) -> None:
+    """Events are to counts what degrees of freedom are to measurements."""
+    events = refit.response.effective_size
+    if events < min(MIN_DF, len(refit.X)):
+        raise NotApplicable(
+            f"With only {counted(round(events), 'event')} there is nothing to test the fit with; "
+            f"this test needs {MIN_DF}."
         )

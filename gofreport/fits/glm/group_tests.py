@@ -15,15 +15,15 @@ def wald_group_test(refit: Refit, group: Array, covariance: Array, df: float) ->
     own, contrasts = _contrasts_beyond_other_columns(refit, group)
     coef = contrasts @ refit.solution.coef[own]
     covariance = contrasts @ covariance[np.ix_(own, own)] @ contrasts.T
-    if not len(coef):
+    if not len(coef) or not (np.diag(covariance) > 0).all():
         return None
     errors = np.sqrt(np.diag(covariance))
     ratios, correlation = coef / errors, covariance / np.outer(errors, errors)
-    solution, _, rank, _ = np.linalg.lstsq(correlation, ratios, rcond=1e-14)
-    # A cluster covariance has no more rank than there are clusters.
-    if rank < len(coef):
+    spread, axes = np.linalg.eigh(correlation)
+    # A cluster covariance has no more rank than there are clusters; a two-way one can be negative.
+    if spread[0] <= 1e-14 * spread[-1]:
         return None
-    statistic = float(ratios @ solution)
+    statistic = float((ratios @ axes) ** 2 @ (1 / spread))
     if np.isinf(df):
         return GroupTest(statistic, float(special.chdtrc(len(coef), statistic)))
     statistic /= len(coef)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gofreport.inference.exact_fit import fits_exactly
+from gofreport.inference.sandwich import leave_one_out
 from gofreport.inference.scores import Scores, Selection
 from gofreport.model.laws.base import GlmLaw
 from gofreport.model.laws.lookup import law_of
@@ -80,6 +81,12 @@ class Refit:
         return family.variance_slope(self.mu) * np.sqrt(
             self.assumed_dispersion / (weights * family.variance(self.mu))
         )
+
+    @property
+    def held_out_predictor(self) -> Array:
+        """Each row's linear predictor from a fit without that row, to first order."""
+        own_part = self.leverage * leave_one_out(self.residual, self.leverage)
+        return self.solution.eta - own_part / np.where(self.root_weight, self.root_weight, np.inf)
 
     @property
     def slope_map(self) -> Array:

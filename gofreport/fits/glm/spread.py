@@ -5,7 +5,7 @@ from scipy import special
 
 from gofreport.fits.capabilities import NotApplicable, Spread
 from gofreport.fits.glm.refit import Refit
-from gofreport.inference.sandwich import leave_one_out, residual_share, studentised
+from gofreport.inference.sandwich import residual_share, studentised
 from gofreport.inference.scores import Scores, information_weights
 from gofreport.runtime.arrays import Array
 from gofreport.solvers.linalg import inverse_factor, triangular_factor
@@ -72,9 +72,7 @@ def _held_out(refit: Refit) -> Array | None:
     signal = weight**2 @ (eta - np.average(eta, weights=weight**2)) ** 2
     if count < 2 or signal < (_NOISE_SLOPE * count + _NOISE_MARGIN) * refit.estimated_dispersion:
         return None
-    own_part = refit.leverage * leave_one_out(refit.residual, refit.leverage)
-    held_out = eta - own_part / np.where(weight == 0, np.inf, weight)
-    return np.tanh((held_out - eta.mean()) / (2 * eta.std()))
+    return np.tanh((refit.held_out_predictor - eta.mean()) / (2 * eta.std()))
 
 
 def _breusch_pagan(refit: Refit) -> dict[str, float]:

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.glm.dispersion import wald_dispersion
 from gofreport.fits.glm.refit import Refit
-from gofreport.inference.intervals import Intervals, JointEstimates
+from gofreport.inference.intervals import Intervals, JointEstimates, Untestable
 from gofreport.inference.sandwich import leave_one_out, sandwich
 from gofreport.model.covariance import Covariance
 from gofreport.runtime.arrays import Array
+from gofreport.solvers.glm import observed_information_ratios
 
 # Derived: a cluster with a dummy to itself has a leverage of at least 1, and so has a single row.
 # Units under half of that keep most of their residual, and are not examined.
@@ -15,6 +17,7 @@ _ABSORBED_LEVERAGE = 0.5
 # Derived: a contrast between two such clusters of equal size gets half its variance from each.
 # The line stands just under that half.
 MAX_UNSEEN_SHARE = 0.45
+_CANCELLED = 1e-10  # a sum this small beside its terms keeps at most six digits
 
 
 def wald_intervals(refit: Refit, scales: Array, covariance: Covariance) -> Intervals:
@@ -22,11 +25,12 @@ def wald_intervals(refit: Refit, scales: Array, covariance: Covariance) -> Inter
     joint = joint_estimates(refit, scales, covariance)
     estimates, standard_errors = np.zeros(len(scales)), np.full(len(scales), np.inf)
     estimates[joint.columns] = joint.coef
-    standard_errors[joint.columns] = np.sqrt(np.diag(joint.covariance))
+    standard_errors[joint.columns] = np.sqrt(np.abs(np.diag(joint.covariance)))
+    untestable = untestable_columns(refit, covariance, joint.covariance)
     for column, partners in refit.aliased.items():
-        standard_errors[[column, *partners]] = np.inf
-    standard_errors[untestable_columns(refit, covariance)] = np.inf
-    return Intervals(estimates, standard_errors, joint.df, joint)
+        untestable |= dict.fromkeys([column, *partners], Untestable.ALIASED)
+    standard_errors[list(untestable)] = np.inf
+    return Intervals(estimates, standard_errors, joint.df, joint, untestable)
 
 
 def joint_estimates(refit: Refit, scales: Array, covariance: Covariance) -> JointEstimates:
@@ -40,30 +44,74 @@ def slope_covariance(refit: Refit, covariance: Covariance) -> tuple[Array, float
     """The covariance of the refit's slopes under the user's assumptions, and its df."""
     if not covariance.is_sandwich:
         dispersion, df = wald_dispersion(refit, covariance.kind == "quasi")
-        return dispersion * refit.unscaled_covariance, df
-    df, correction = float(refit.df_residual), 1.0
-    if covariance.clusters is not None:
-        df = len(np.unique(covariance.clusters)) - 1.0
-        correction = (df + 1) / max(df, 1)
-    if covariance.matrix is not None and len(refit.columns) == len(covariance.matrix):
-        return covariance.matrix, df
+        return dispersion * refit.unscaled_covariance, min(df, covariance.df)
+    count = covariance.n_clusters
+    df = min(float(refit.df_residual) if count is None else max(count - 1.0, 1.0), covariance.df)
+    if covariance.matrix is not None and not refit.is_selected:
+        return _for_fitted_columns(refit, covariance.matrix), df
+    require_own_sandwich(covariance)
     inflated = leave_one_out(refit.residual, refit.leverage)
-    meat = correction * sandwich(refit.basis, inflated, covariance.clusters)
+    meat = sandwich(refit.basis, inflated, covariance.clusters)
+    meat *= 1.0 if count is None else count / max(count - 1, 1)
     return refit.slope_map @ meat @ refit.slope_map.T, df
 
 
-def untestable_columns(refit: Refit, covariance: Covariance) -> Array:
-    """Columns that separate the outcomes, or whose sandwich variance cannot see their noise.
+def require_own_sandwich(covariance: Covariance) -> None:
+    """We can compute robust and one-way cluster errors ourselves, but no others."""
+    if covariance.kind == "dependent":
+        raise NotApplicable(
+            f"Your fit has no standard errors ({covariance.label}) for the estimates that are "
+            "tested, and no other kind can stand in for them."
+        )
+
+
+def _for_fitted_columns(refit: Refit, matrix: Array) -> Array:
+    """The user's covariance, where each fitted column takes over its share of the aliased ones."""
+    aliased, combinations = refit.aliasing
+    if not len(aliased):
+        return matrix
+    shares = np.zeros((len(refit.columns), len(matrix)))
+    shares[:, refit.columns], shares[:, aliased] = np.eye(len(shares)), combinations
+    combined = shares @ matrix @ shares.T
+    # A library that inverts a singular matrix gives huge entries, of which nothing is left.
+    summands = np.einsum("ij,ij->i", np.abs(shares) @ np.abs(matrix), np.abs(shares))
+    lost = np.diag(combined) <= _CANCELLED * summands
+    combined[lost], combined[:, lost] = np.nan, np.nan
+    return combined
+
+
+def untestable_columns(
+    refit: Refit, covariance: Covariance, matrix: Array
+) -> dict[int, Untestable]:
+    """Given the `slope_covariance`. Two-way clusters, for one, can give a negative variance."""
+    reasons = {
+        Untestable.NO_VARIANCE: refit.columns[~(np.diag(matrix) > 0)],
+        Untestable.ONE_UNIT: _resting_on_one_unit(refit, covariance),
+        Untestable.SEPARATED: refit.separating_columns,
+    }
+    return {int(j): reason for reason, columns in reasons.items() for j in columns}
+
+
+def _resting_on_one_unit(refit: Refit, covariance: Covariance) -> Array:
+    """Columns whose sandwich variance cannot see their noise.
 
     A dummy for one cluster fits that cluster's total exactly, which leaves the sandwich nothing
     to measure; so does a dummy for one row.
     """
     if covariance.kind not in ("robust", "cluster"):
-        return refit.separating_columns
+        return refit.columns[:0]
     units = np.arange(len(refit.X)) if covariance.clusters is None else covariance.clusters
     unseen = np.zeros(len(refit.columns))
     for unit in np.flatnonzero(np.bincount(units, refit.leverage) > _ABSORBED_LEVERAGE):
         part = refit.basis[units == unit]
         unseen += np.sum((refit.slope_map @ part.T @ part) ** 2, axis=1)
     hidden = unseen > MAX_UNSEEN_SHARE * np.diag(refit.unscaled_covariance)
-    return np.union1d(refit.separating_columns, refit.columns[hidden])
+    return refit.columns[hidden]
+
+
+def sandwich_variances(refit: Refit, residuals: Array, times: Array | None, lags: int) -> Array:
+    """As statsmodels computes them: with the observed information, and no further correction."""
+    ratios = observed_information_ratios(refit.response, refit.solution.eta)
+    information = refit.basis.T @ (refit.basis * ratios[:, None])
+    bread = np.linalg.lstsq(information, refit.slope_map.T, rcond=None)[0].T
+    return np.diag(bread @ sandwich(refit.basis, residuals, times, lags=lags) @ bread.T)

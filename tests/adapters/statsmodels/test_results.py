@@ -126,7 +126,9 @@ def test_robust_covariances(cov_type, options, kind, label):
         sm.NegativeBinomial(D.spread, exog).fit(disp=0, **settings),
     ):
         model = adapt(results)
-        assert (model.covariance.kind, model.covariance.label) == (kind, label)
+        is_hc0 = label == "HC3" and not isinstance(results.model, sm.OLS)
+        expected = "HC0 (given for HC3)" if is_hc0 else label
+        assert (model.covariance.kind, model.covariance.label) == (kind, expected)
         assert model.origin.constant_position == 1
         np.testing.assert_allclose(
             np.diag(model.covariance.matrix), np.array(results.bse)[[0, 2]] ** 2

@@ -11,7 +11,7 @@ from gofreport.fits.glm.dispersion import wald_dispersion
 from gofreport.fits.glm.refit import Refit
 from gofreport.fits.glm.sparse.selection import column_price, select_and_refit
 from gofreport.fits.glm.wald import joint_estimates
-from gofreport.inference.intervals import Intervals
+from gofreport.inference.intervals import Intervals, Untestable
 from gofreport.inference.multiplicity import sidak
 from gofreport.inference.sandwich import leave_one_out, sandwich
 from gofreport.inference.scores import t_pvalue
@@ -41,7 +41,8 @@ def debiased_intervals(
     if len(refit.columns) < len(columns) < len(refit.X) / 2:
         refit = select_and_refit(refit.X, refit.response, refit.intercept, columns)
     joint = joint_estimates(refit, scales, covariance)
-    return Intervals(estimates / scales, standard_errors / scales, df, joint)
+    spanned = dict.fromkeys(np.flatnonzero(np.isinf(standard_errors)).tolist(), Untestable.ALIASED)
+    return Intervals(estimates / scales, standard_errors / scales, df, joint, spanned)
 
 
 def _debiased_estimates(

@@ -21,6 +21,7 @@ from gofreport.fits.glm.simulation import glm_bootstrap
 from gofreport.fits.glm.sparse.double_selection import debiased_intervals
 from gofreport.fits.glm.sparse.group_test import sparse_group_test
 from gofreport.fits.glm.sparse.selection import column_price, select_and_refit
+from gofreport.fits.glm.wald import require_own_sandwich
 from gofreport.fits.interface import MEAN
 from gofreport.inference.intervals import Intervals
 from gofreport.inference.vif import nearest_neighbours
@@ -58,6 +59,7 @@ class SparseCoefficients(GlmCoefficients):
 
     def _test_group(self, group: Array) -> GroupTest | None:
         if len(group) > 1:
+            require_own_sandwich(self.model.covariance)
             return sparse_group_test(self.refit, group, self.model.covariance, self.n_jobs)
         intervals, j = self.intervals, group[0]
         if np.isinf(error := intervals.standard_errors[j]):
@@ -79,9 +81,6 @@ class SparseCoefficients(GlmCoefficients):
             "like it: 1 / (1 - r²)."
         )
         return Collinearity(self.refit.by_name(model.names, factors), partners, {}, method)
-
-    def newey_west_ratios(self, times: Array, lags: int) -> Mapping[str, float]:
-        return {}
 
 
 class SparseGlmFit(GlmFit):

@@ -1,0 +1,77 @@
+"""Problems with the user's own standard errors."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gofreport.checks.cautions.problem import Problem
+from gofreport.checks.wording import pearson_scale_code
+from gofreport.fits.capabilities import Estimation
+from gofreport.model.canonical import CanonicalModel
+from gofreport.model.covariance import ENOUGH_CLUSTERS, Departure
+from gofreport.runtime.words import (
+    agree,
+    counted,
+    listing,
+    number,
+)
+
+_VERY_FEW_CLUSTERS = 10  # it chooses words only
+
+
+def wrong_scale(model: CanonicalModel) -> Iterator[Problem]:
+    covariance, scale = model.covariance, model.covariance.scale
+    if scale is None or scale.holds:
+        return
+    size = "small" if scale.used < scale.observed else "large"
+    factor = number(np.exp(abs(np.log(scale.used / scale.observed)) / 2), 2)
+    how = (
+        'cov_type="nonrobust"'
+        if model.origin.estimator != "GLM"
+        else pearson_scale_code(model, scale.observed)
+    )
+    advice = f"Use the scale that the residuals show{model.origin.hint(how)}."
+    if Departure.ZERO_WEIGHTS in covariance.departures:
+        advice = "Drop the rows of weight 0 before fitting: your fit counts them as observations."
+    yield Problem(
+        "wrong_scale",
+        True,
+        f"its standard errors are {factor} times too {size}",
+        f"Your fit uses a scale of {number(scale.used)}, but its residuals show "
+        f"{number(scale.observed)}, so its standard errors are {factor} times too {size}.",
+        advice,
+    )
+
+
+def few_clusters(model: CanonicalModel) -> Iterator[Problem]:
+    count = model.covariance.n_clusters
+    if count is None or count >= ENOUGH_CLUSTERS:
+        return
+    how_bad = "cannot be trusted" if count < _VERY_FEW_CLUSTERS else "tend to be too small"
+    yield Problem(
+        "few_clusters",
+        False,
+        f"the standard errors rest on only {counted(count, 'cluster')}",
+        f"With only {counted(count, 'cluster')}, cluster-robust standard errors {how_bad}; "
+        f"{ENOUGH_CLUSTERS} or more are usually asked for.",
+        "Cluster on a smaller unit if that is where rows are independent, or give each cluster "
+        "an effect of its own and use robust errors. Otherwise use a wild cluster bootstrap.",
+    )
+
+
+def negative_variances(model: CanonicalModel, estimation: Estimation) -> Iterator[Problem]:
+    matrix = model.covariance.matrix
+    aliased = {j for column, partners in estimation.aliased.items() for j in (column, *partners)}
+    negative = [] if matrix is None else np.flatnonzero(np.diag(matrix) < 0).tolist()
+    if names := tuple(model.names[j] for j in negative if j not in aliased):
+        yield Problem(
+            "negative_variance",
+            False,
+            f"{counted(len(names), 'coefficient')} {agree(len(names), 'has', 'have')} no standard "
+            "error",
+            f"Your covariance matrix ({model.covariance.label}) gives {listing(names)} a "
+            "negative variance.",
+            "To test these, cluster one way only, on the dimension that has no dummies in the "
+            "model.",
+            names,
+        )

@@ -1,0 +1,127 @@
+"""Problems with the user's own coefficients: impossible, unconverged, or shrunk too far."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gofreport.checks.cautions.problem import Problem
+from gofreport.checks.wording import default_alpha_warning
+from gofreport.fits.capabilities import Estimation, NotApplicable
+from gofreport.fits.interface import Fit
+from gofreport.model.canonical import CanonicalModel
+from gofreport.runtime.words import (
+    counted,
+    listing,
+    number,
+    when,
+)
+
+# Derived: a fit that stopped this far short, in scaled deviance, is a standard error off.
+SHORTFALL = 1.0
+# Derived: solvers that work on squares, or cut off small singular values, lose a column whose
+# size is this far from 1, or whose level is this far above its spread.
+_EXTREME_SIZE, _EXTREME_LEVEL = 1e6, 1e4
+# Conventions: a penalty does harm if it raises the deviance by half (errors by 22%), or gives up
+# half of what the predictors explain; and by at least this much scaled deviance, far beyond chance.
+HARMFUL_SHARE, HARMFUL_DEVIANCE = 0.5, 20.0
+
+
+def impossible_means(model: CanonicalModel) -> Iterator[Problem]:
+    response, eta = model.response, model.user_eta
+    if eta is None:
+        return
+    if count := int((~response.family.allows_mean(response.link.mean(eta))).sum()):
+        yield Problem(
+            "impossible_means",
+            True,
+            "some fitted means are impossible",
+            f"The {response.link} link gives {counted(count, 'row')} a mean that a "
+            f"{response.family} response cannot have.",
+            f"Use the {response.family.default_link} link.",
+        )
+
+
+def convergence(model: CanonicalModel, estimation: Estimation) -> Iterator[Problem]:
+    short = not estimation.has_settled or estimation.shortfall > SHORTFALL
+    if not short and model.origin.converged:
+        return
+    sizes = np.hypot(model.centres, model.scales)
+    is_extreme = np.abs(np.log(sizes)) > np.log(_EXTREME_SIZE)
+    is_extreme |= np.abs(model.centres) > _EXTREME_LEVEL * model.scales
+    extreme = np.flatnonzero(is_extreme & model.X.any(axis=0))
+    names = tuple(model.names[j] for j in extreme)
+    headline, summary = "the fit did not converge", "The fit stopped before it converged"
+    advice = "Standardise the columns and allow more iterations, or try another link."
+    if model.response.is_linear and model.origin.penalty == "none":  # solved without iterating
+        headline, summary = "the fit is numerically unreliable", "The fit lost precision"
+        advice = "Standardise the columns, and fit the model again."
+    summary += ", so its coefficients are not the best ones." if short else "."
+    if names:
+        summary += (
+            f" The likely cause is the size of {listing(names)}: the values of {names[0]} are "
+            f"about {sizes[extreme[0]]:.0e}."
+        )
+        advice = (
+            f"Rescale {listing(names)}: subtract the mean and divide by the standard deviation. "
+            "For a timestamp, use the days or years since the first one."
+        )
+    yield Problem("not_converged", short, headline, summary, advice, names)
+
+
+def shrinkage(fit: Fit, estimation: Estimation) -> Iterator[Problem]:
+    """The other checks test a refit, so nothing else would show what the penalty costs."""
+    model, origin = fit.model, fit.model.origin
+    is_unpenalised = origin.penalty == "none" or origin.class_weighted or estimation.is_exact
+    if is_unpenalised or estimation.shrinkage is None or model.user_eta is None:
+        return
+    try:
+        fit.residuals()
+        deviances = estimation.shrinkage()
+    except (NotApplicable, FloatingPointError):
+        return
+    excess = deviances.user - deviances.refit
+    explained = max(deviances.null - deviances.refit, 0.0)
+    if not HARMFUL_DEVIANCE < excess < np.inf or excess < HARMFUL_SHARE * min(
+        deviances.refit, explained
+    ):
+        return
+    cause = "constraints" if origin.constrained else "penalty"
+    summary = (
+        f"Your own coefficients predict much worse than the refit that the other checks test: "
+        f"their deviance is {number(deviances.user / deviances.refit, 3)} times as large."
+    )
+    advice = {
+        "constraints": "The data contradicts the constraints; drop them or check their values.",
+        "penalty": "Use a weaker penalty, chosen by cross-validation on standardised columns.",
+    }[cause]
+    if origin.penalty == "unknown":
+        cause, advice = "coefficients", "Check that the coefficients belong to these columns."
+    if model.intercept and deviances.user - deviances.level > excess / 2:
+        response = model.response
+        gap = np.average(response.mean(model.user_eta) - response.y, weights=response.weights)
+        summary += (
+            f" Most of that is the intercept: predictions are {number(abs(gap))} too "
+            f"{'high' if gap > 0 else 'low'} on average."
+        )
+        if cause == "penalty":
+            how = origin.hint("pass alpha as an array, with 0 for the constant")
+            advice = f"Leave the intercept out of the penalty{how}."
+    is_useless = deviances.user > deviances.null + HARMFUL_DEVIANCE
+    summary += when(is_useless, " An intercept alone would predict better.")
+    headline = f"the {cause} {'spoils' if cause == 'penalty' else 'spoil'} its predictions"
+    yield Problem("over_shrunk", is_useless, headline, summary, advice)
+
+
+def settings(fit: Fit) -> Iterator[Problem]:
+    if fit.model.origin.class_weighted:
+        yield Problem(
+            "class_weights",
+            False,
+            "class weights shift the probabilities",
+            "Class weighting shifts the predicted probabilities on purpose. The model's form is "
+            "checked without the weights.",
+            "Do not read its outputs as probabilities.",
+        )
+    if warning := default_alpha_warning(fit):
+        advice = "Estimate alpha with sm.NegativeBinomial, or pass a value that you have estimated."
+        yield Problem("default_alpha", False, "alpha was left at its default", warning, advice)

@@ -1,0 +1,52 @@
+"""Set the report's standard errors and p-values against those that the library printed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gofreport.fits.interface import Fit
+from gofreport.inference.scores import z_score
+from gofreport.model.covariance import Departure
+from gofreport.runtime.words import (
+    number,
+)
+
+# Libraries stop iterating at about this precision. A z-score near zero is compared absolutely.
+TOLERANCE = 0.01
+NOTICEABLE = 0.05  # a larger difference in a standard error is stated at the top of the report
+_FAR_TAIL = 1e-10  # p-values below this all mean the same
+
+
+class Agreement(NamedTuple):
+    reasons: tuple[str, ...] = ()  # empty if the two agree
+    sentence: str = ""
+    is_noticeable: bool = False
+
+
+def agreement(fit: Fit, alpha: float) -> Agreement:
+    coefficients, reported = fit.coefficients(), fit.model.covariance.reported
+    if reported is None:
+        return Agreement()
+    ours, theirs = coefficients.intervals, reported.standard_errors * fit.model.column_units
+    both = np.isfinite(ours.standard_errors) & np.isfinite(theirs) & (theirs > 0)
+    ratios = ours.standard_errors[both] / theirs[both]
+    our_p, their_p = (np.maximum(p[both], _FAR_TAIL) for p in (ours.pvalues, reported.pvalues))
+    z_gaps = np.abs(z_score(our_p) - z_score(their_p)) / np.maximum(z_score(their_p), 1)
+    largest = np.abs(np.log(ratios)).max(initial=0.0)
+    if largest <= TOLERANCE and not (z_gaps > 2 * TOLERANCE).any():
+        return Agreement()
+    opening = "The p-values here differ from your fit's"
+    if largest > TOLERANCE:
+        span = " to ".join(
+            dict.fromkeys(number(ratio, 3) for ratio in (ratios.min(), ratios.max()))
+        )
+        opening = f"The standard errors here are {span} times your fit's"
+    reasons = [reason for reason in Departure if reason in coefficients.departures]
+    if largest > TOLERANCE and reasons == [Departure.STUDENT]:
+        reasons = []  # it cannot move a standard error
+    because = "; ".join(reason.value for reason in reasons)
+    return Agreement(
+        tuple(reason.name.lower() for reason in reasons) or ("unknown",),
+        f"{opening}: {because or 'the cause is unknown, so rely on whichever is more cautious'}.",
+        bool(largest > NOTICEABLE or not reasons or ((our_p <= alpha) != (their_p <= alpha)).any()),
+    )
