@@ -2,14 +2,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+OLDEST ?= .venv-oldest
 
-.PHONY: demo test lint calibration power benchmark papers recorded constants
+.PHONY: demo test test-oldest lint calibration power benchmark papers recorded constants
 
 demo: $(READY)
 	$(BIN)/python examples/demo.py
 
 test: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist loadfile
+
+test-oldest: $(OLDEST)/.ready
+	OPENBLAS_NUM_THREADS=1 $(OLDEST)/bin/python -m pytest -n auto --dist loadfile $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -25,4 +29,11 @@ benchmark: $(READY)
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
+	touch $@
+
+# Needs the oldest supported Python: the oldest libraries have no wheels for the newest ones.
+$(OLDEST)/.ready: pyproject.toml .ci/lower_bounds.py
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/python .ci/lower_bounds.py > $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/constraints.txt --editable ".[test]"
 	touch $@
