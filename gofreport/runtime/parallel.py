@@ -1,25 +1,20 @@
 """Run independent tasks on threads, or on whichever joblib backend the user configured."""
 
-import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from functools import cache, partial
 from numbers import Integral
 from typing import Any, TypeVar
 
 import joblib
 from joblib.parallel import ThreadingBackend, get_active_backend
-from threadpoolctl import ThreadpoolController
 
+from gofreport.runtime.blas import one_blas_thread as one_blas_thread
+from gofreport.runtime.interrupts import checkpoint_for_workers, deferring
 from gofreport.runtime.progress import heartbeat
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-
-_blas_lock = threading.Lock()
-_blas_users = 0
-_blas_limit: Any = None
 
 
 def check_n_jobs(n_jobs: Any) -> int:
@@ -57,11 +52,8 @@ def thread_map(
     with one_blas_thread():
         if workers <= 1:
             return _collect(map(function, tasks))
-        pool = ThreadPoolExecutor(workers, thread_name_prefix="gofreport")
-        try:
-            return _collect(pool.map(function, tasks))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        # An interrupt inside the pool's own code could strand a thread or a lock.
+        return deferring(partial(_on_pool, function, tasks, workers))
 
 
 def worker_count(n_jobs: int) -> int:
@@ -74,21 +66,18 @@ def blocks(length: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
 
 
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Hold BLAS to one thread: no oversubscription, and the same rounding for any `n_jobs`."""
-    global _blas_users, _blas_limit
-    with _blas_lock:
-        if _blas_users == 0:
-            _blas_limit = _controller().limit(limits=1, user_api="blas")
-        _blas_users += 1
+def _on_pool(function: Callable[[Task], Result], tasks: list[Task], workers: int) -> list[Result]:
+    stop_if_interrupted = checkpoint_for_workers()
+
+    def run(task: Task) -> Result:
+        stop_if_interrupted()
+        return _on_one_thread(function, task)
+
+    pool = ThreadPoolExecutor(workers, thread_name_prefix="gofreport")
     try:
-        yield
+        return _collect(pool.map(run, tasks))
     finally:
-        with _blas_lock:
-            _blas_users -= 1
-            if _blas_users == 0:
-                _blas_limit.restore_original_limits()
+        pool.shutdown(cancel_futures=True)
 
 
 def _collect(results: Iterable[Result]) -> list[Result]:
@@ -107,11 +96,3 @@ def _on_one_thread(function: Callable[[Task], Result], task: Task) -> Result:
 @cache
 def _cores() -> int:
     return joblib.cpu_count()
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    # The controller sees only libraries already loaded, and scipy brings a BLAS of its own.
-    import scipy.linalg  # noqa: F401
-
-    return ThreadpoolController()

@@ -2,10 +2,11 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
 from time import monotonic
 from typing import Any
+
+from gofreport.runtime.interrupts import checkpoint, deferring, guarded_context
 
 QUIET_SECONDS = 2.0
 
@@ -27,8 +28,11 @@ class Progress:
         self.draw()
 
     def draw(self, message: str | None = None) -> None:
-        if not self._wanted:
-            return
+        checkpoint()
+        if self._wanted:
+            deferring(lambda: self._draw(message))  # an interrupt can leave tqdm's lock taken
+
+    def _draw(self, message: str | None) -> None:
         if self._bar is None:
             if message is None and monotonic() < self._due:
                 return
@@ -39,12 +43,13 @@ class Progress:
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
+            self._bar = None  # its `__del__` would swallow an interrupt if it ran after the guard
 
 
 _current: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 
-@contextmanager
+@guarded_context
 def progress_bar(total: int, setting: bool | None) -> Iterator[Progress]:
     progress = Progress(total, setting)
     token = _current.set(progress)
@@ -57,6 +62,7 @@ def progress_bar(total: int, setting: bool | None) -> Iterator[Progress]:
 
 def heartbeat() -> None:
     """Let the bar appear, and its clock move, in the middle of a long step."""
+    checkpoint()
     if progress := _current.get():
         progress.draw()
 
@@ -77,8 +83,11 @@ def someone_is_watching() -> bool:
 
 def _open_bar(total: int) -> Any:
     from tqdm.auto import tqdm
+    from tqdm.std import TqdmDefaultWriteLock
 
     class Bar(tqdm):
         monitor_interval = 0  # tqdm's monitor thread would outlive the run
 
+    # The default adds a multiprocessing lock, after which `set_start_method` is refused.
+    Bar.set_lock(TqdmDefaultWriteLock.th_lock)
     return Bar(total=total, leave=False, bar_format="{desc} {bar} {n}/{total} [{elapsed}]")

@@ -1,3 +1,4 @@
+import subprocess
 import sys
 import threading
 
@@ -35,3 +36,14 @@ def test_an_announcement_needs_someone_to_read_it(terminal, capsys, monkeypatch)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     announce("compiling")
     assert capsys.readouterr().err == ("gofreport: compiling\n" if terminal else "")
+
+
+def test_a_bar_leaves_the_start_method_of_multiprocessing_open():
+    code = (
+        "import multiprocessing\n"
+        "from gofreport.runtime.progress import progress_bar\n"
+        "with progress_bar(1, True) as bar: bar.begin('step')\n"
+        "multiprocessing.set_start_method('spawn')"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 0 and "gofreport: step" in done.stderr, done.stderr
