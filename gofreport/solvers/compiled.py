@@ -1,14 +1,16 @@
 """Compile a kernel on first use, with one signature, from the disk cache where there is one."""
 
-import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numba
 from numba.core import event
 
+from gofreport.runtime.interrupts import uninterrupted
 from gofreport.runtime.progress import announce
+from gofreport.runtime.quiet import filter_lock
 
 # Sums may be reordered, so that they vectorise; infinities and NaNs keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -17,7 +19,6 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract"},
     "no_cfunc_wrapper": True,
 }
-_lock = threading.Lock()
 
 # For a kernel's subroutines. Keep them in its file: the cache watches no other.
 _INNER_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
@@ -46,15 +47,26 @@ class Kernel:
 
     def load(self) -> Any:
         """Call this before starting threads, so that a compilation shows in the progress bar."""
-        with _lock:
-            if self._compiled is None:
-                with event.install_listener("numba:compile", _Announcer(self._function)):
-                    try:
-                        self._compiled = self._compile(cache=True)
-                    except Exception:
-                        # An unwritable or damaged cache fails in many ways; a real fault recurs.
-                        self._compiled = self._compile(cache=False)
+        if self._compiled is None:
+            # Numba reads each of its registrations once, so an interrupt loses the rest for good.
+            uninterrupted(self._load)
         return self._compiled
+
+    def _load(self) -> None:
+        # One compilation at a time, and numba's passes change the warning filters.
+        with filter_lock, event.install_listener("numba:compile", _Announcer(self._function)):
+            if self._compiled is None:
+                self._compiled = self._compile_despite_cache()
+
+    def _compile_despite_cache(self) -> Any:
+        """A damaged or unwritable cache fails in many ways. A real fault recurs at the end."""
+        with suppress(Exception):
+            return self._compile(cache=True)
+        with suppress(Exception):
+            # With no signature to compile, this only writes an empty index over the old one.
+            numba.njit(cache=True)(self._function).recompile()
+            return self._compile(cache=True)
+        return self._compile(cache=False)
 
     def _compile(self, cache: bool) -> Any:
         return numba.njit([self._signature], cache=cache, **_OPTIONS)(self._function)
