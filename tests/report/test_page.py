@@ -6,6 +6,7 @@ import pytest
 from bs4 import BeautifulSoup
 
 from tests.report import records
+from tests.runtime import process
 
 
 def parse(html):
@@ -93,6 +94,15 @@ def test_matplotlib_settings_neither_change_the_page_nor_are_changed():
         before = matplotlib.rcParams.copy()
         assert records.report().to_html() == expected
         assert dict.__eq__(matplotlib.rcParams, before)
+
+
+def test_other_threads_see_their_matplotlib_settings_all_through_a_rendering():
+    report, seen = records.report(), set()
+    with matplotlib.rc_context({"lines.linewidth": 7}):
+        process.at_each_point(
+            report.to_html, lambda _: seen.add(dict.get(matplotlib.rcParams, "lines.linewidth"))
+        )
+    assert seen == {7}
 
 
 @pytest.mark.filterwarnings("error")

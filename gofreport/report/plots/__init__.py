@@ -1,1 +1,1 @@
-"""Draw charts with matplotlib, as figures for the user and as SVG for the page."""
+"""Draw charts: as SVG for the page, and with matplotlib as figures for the user."""

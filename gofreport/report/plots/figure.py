@@ -11,8 +11,9 @@ from matplotlib.text import Text
 
 from gofreport.checks.charts.spec import Chart
 from gofreport.report.layout import legend_layers
+from gofreport.report.plots.axes import artist_of, draw_panel
 from gofreport.report.plots.lettering import LINE_HEIGHT, PLAIN, text_width, wrap
-from gofreport.report.plots.marks import legend_handle
+from gofreport.report.plots.marks import legend_shape
 from gofreport.report.plots.panel import WIDTH, Panel
 
 # matplotlib's own font has no Chinese, Japanese or Korean. Those installed fill the gaps.
@@ -59,13 +60,13 @@ def draw_on(chart: Chart, ax: Axes) -> Figure:
 
 def _draw(panel: Panel, ax: Axes) -> None:
     """The panel, with the title and legend that the page sets as HTML."""
-    panel.draw(ax)
+    draw_panel(panel, ax)
     legend_room = 0.0
     if layers := legend_layers(panel.chart):
         names = ["\n".join(wrap(layer.name, panel.plot_width - 40)) for layer in layers]
         columns = max(int(panel.plot_width / (max(map(text_width, names)) + 40)), 1)
         legend = ax.legend(
-            [legend_handle(panel.chart, layer) for layer in layers],
+            [artist_of(legend_shape(panel.chart, layer)) for layer in layers],
             [""] * len(names),  # matplotlib drops a name that starts with an underscore
             ncols=columns,
             loc="lower left",

@@ -4,13 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice, product
 
-from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
-
 from gofreport.checks.charts.spec import Chart
 from gofreport.report.palette import GREY
-from gofreport.report.plots.lettering import FONT_SIZE, PLAIN, shorten, text_width
+from gofreport.report.plots.lettering import FONT_SIZE, shorten, text_width
 from gofreport.report.plots.scales import Scale
+from gofreport.report.plots.shapes import Pen, Shape, Stroke, Words
 
 LONGEST = 135.0
 GAP = 6.0
@@ -37,9 +35,9 @@ def with_room_for_labels(chart: Chart, across: Scale, width: float) -> Scale:
     return replace(across, low=across.at(-before), high=across.at(1 + after))
 
 
-def draw_labels(
-    ax: Axes, chart: Chart, across: Scale, up: Scale, size: tuple[float, float]
-) -> None:
+def label_shapes(
+    chart: Chart, across: Scale, up: Scale, size: tuple[float, float]
+) -> Iterator[Shape]:
     """Earlier labels choose first; one that finds no free place is left out."""
     width, height = size
     anchors = list(islice(_anchors(chart), MOST_LABELS))
@@ -62,11 +60,10 @@ def draw_labels(
                 continue
             taken.append(box)
             place = across.at(start / width), up.at(box[2] / height)
-            align = "left" if side > 0 else "right"
-            ax.text(*place, text, ha=align, va="center_baseline", zorder=5, **PLAIN)
+            yield Words(*place, text, "left" if side > 0 else "right", depth=5.0)
             if gap > GAP:
                 ends = across.inside([x, across.at((start - 2 * side) / width)])
-                ax.add_line(Line2D(ends, up.inside([y, place[1]]), color=GREY, linewidth=0.7))
+                yield Stroke(ends, up.inside([y, place[1]]), Pen(GREY, 0.7), depth=2.0)
             break
 
 

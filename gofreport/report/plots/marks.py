@@ -1,28 +1,21 @@
-"""Draw one layer. Roles differ in shape as well as in colour."""
+"""The shapes of one layer. Roles differ in shape as well as in colour."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
-from matplotlib import rcParams
-from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
-from matplotlib.colors import to_rgba
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch, PathPatch
-from matplotlib.path import Path
 
 from gofreport.checks.charts.spec import Chart, Layer
 from gofreport.report.palette import BLUE, ROLE_COLOURS, VERMILION
-from gofreport.report.plots.lettering import PLAIN
 from gofreport.report.plots.scales import Scale, bar_width
+from gofreport.report.plots.shapes import INK, Area, Dots, Pen, Shape, Stroke, Words
 from gofreport.runtime.arrays import Array
 
-_LINES: dict[str, dict[str, Any]] = {
-    "data": {"linewidth": 1.8, "linestyle": "-"},
-    "context": {"linewidth": 0.8, "linestyle": "-", "alpha": 0.55},
-    "expected": {"linewidth": 1.1, "linestyle": (0, (4, 2.5)), "alpha": 0.65},
-    "flagged": {"linewidth": 2.0, "linestyle": "-"},
-    "suggested": {"linewidth": 2.2, "linestyle": (0, (4, 1.2))},
+_PENS = {
+    "data": Pen(ROLE_COLOURS["data"], 1.8),
+    "context": Pen(ROLE_COLOURS["context"], 0.8, opacity=0.55),
+    "expected": Pen(INK, 1.1, opacity=0.65, dashes=(4, 2.5)),
+    "flagged": Pen(ROLE_COLOURS["flagged"], 2.0),
+    "suggested": Pen(ROLE_COLOURS["suggested"], 2.2, dashes=(4, 1.2)),
 }
 _DEPTHS = {"context": 1.0, "expected": 2.0, "data": 3.0, "suggested": 2.8, "flagged": 4.0}
 BAND_OPACITY = 0.2
@@ -31,56 +24,53 @@ STRONG_Z = 4.0
 MOST_NUMBERED_COLUMNS = 9
 
 
-def draw_layer(ax: Axes, chart: Chart, layer: Layer, across: Scale, up: Scale) -> None:
+def layer_shapes(chart: Chart, layer: Layer, across: Scale, up: Scale) -> Iterator[Shape]:
     if not (layer.x or layer.y):
         return
     x, y = across.inside(layer.x), up.inside(layer.y)
     match layer.kind:
         case "points":
-            ax.add_line(Line2D(x, y, **_dots(chart, layer)))
+            yield _dots(chart, layer, x, y)
         case "line":
-            ax.add_line(Line2D(x, y, **_stroke(layer)))
+            yield _stroke(layer, x, y)
         case "hline":
-            ax.add_line(Line2D([across.low, across.high], [y[0], y[0]], **_stroke(layer)))
+            yield _stroke(layer, np.array([across.low, across.high]), y[[0, 0]])
         case "vline":
-            ax.add_line(Line2D([x[0], x[0]], [up.low, up.high], **_stroke(layer)))
+            yield _stroke(layer, x[[0, 0]], np.array([up.low, up.high]))
         case "intervals":
             gaps = np.full(len(y), np.nan)
             ends = np.column_stack([across.inside(layer.low), across.inside(layer.high), gaps])
-            ax.add_line(Line2D(ends.ravel(), np.repeat(y, 3), **_stroke(layer)))
-            ax.add_line(Line2D(x, y, **_dots(chart, layer)))
+            yield _stroke(layer, ends.ravel(), np.repeat(y, 3))
+            yield _dots(chart, layer, x, y)
         case "band" if chart.x_categories or len(x) == 1:
             half = 0.32 if chart.x_categories else (across.at(0.53) - across.at(0.5))
-            _fill(ax, layer, _boxes(x, half, up.inside(layer.low), up.inside(layer.high)))
+            yield _area(layer, _boxes(x, half, up.inside(layer.low), up.inside(layer.high)))
         case "band":
             heights = up.inside(layer.low + layer.high[::-1])
-            _fill(ax, layer, np.column_stack([np.r_[x, x[::-1]], heights])[None])
+            yield _area(layer, np.column_stack([np.r_[x, x[::-1]], heights])[None])
         case "bars":
             base = up.inside(layer.low or np.zeros(len(x)))
-            _fill(ax, layer, _boxes(x, 0.44 * bar_width(layer), base, y))
+            yield _area(layer, _boxes(x, 0.44 * bar_width(layer), base, y))
         case "cells":
-            _cells(ax, x, y, np.asarray(layer.value))
+            yield from _cells(x, y, np.asarray(layer.value))
 
 
-def legend_handle(chart: Chart, layer: Layer) -> Line2D | Patch:
+def legend_shape(chart: Chart, layer: Layer) -> Stroke | Dots | Area:
+    """The layer's look, at no place."""
+    nowhere = np.zeros(0)
     if layer.kind in ("band", "bars", "cells"):
-        return Patch(**_area(layer))
-    dotted = layer.kind in ("points", "intervals")
-    return Line2D([], [], **(_dots(chart, layer) if dotted else _stroke(layer)))
+        return _area(layer, np.zeros((0, 4, 2)))
+    if layer.kind in ("points", "intervals"):
+        return _dots(chart, layer, nowhere, nowhere)
+    return _stroke(layer, nowhere, nowhere)
 
 
-def _common(layer: Layer) -> dict[str, Any]:
-    return {"color": ROLE_COLOURS[layer.role], "zorder": _DEPTHS[layer.role]}
+def _stroke(layer: Layer, x: Array, y: Array) -> Stroke:
+    pen = Pen(ROLE_COLOURS[layer.role], 1.6) if layer.kind == "intervals" else _PENS[layer.role]
+    return Stroke(x, y, pen, _DEPTHS[layer.role])
 
 
-def _stroke(layer: Layer) -> dict[str, Any]:
-    style = _common(layer) | _LINES[layer.role]
-    if layer.kind == "intervals":
-        return style | {"linestyle": "-", "linewidth": 1.6, "alpha": 1.0}
-    return style | {"color": rcParams["text.color"]} if layer.role == "expected" else style
-
-
-def _dots(chart: Chart, layer: Layer) -> dict[str, Any]:
+def _dots(chart: Chart, layer: Layer, x: Array, y: Array) -> Dots:
     """The more dots, the smaller. Those in the foreground are all of one size."""
     backdrop = layer.role == "context"
     peers = (a for a in chart.layers if a.kind == layer.kind and (a.role == "context") == backdrop)
@@ -89,26 +79,16 @@ def _dots(chart: Chart, layer: Layer) -> dict[str, Any]:
     if backdrop and layer.kind == "points":
         size, opacity = min(size, 4.5), 0.75 * opacity
     flagged = layer.role == "flagged"
-    return _common(layer) | {
-        "linestyle": "none",
-        "marker": "D" if flagged else "o",
-        "markersize": size,
-        "markeredgewidth": 0,
-        "alpha": 1.0 if flagged else opacity,
-    }
+    colour, depth = ROLE_COLOURS[layer.role], _DEPTHS[layer.role]
+    return Dots(x, y, colour, size, 1.0 if flagged else opacity, diamonds=flagged, depth=depth)
 
 
-def _area(layer: Layer) -> dict[str, Any]:
+def _area(layer: Layer, polygons: Array) -> Area:
     colour = ROLE_COLOURS[layer.role]
     if layer.kind == "band":
-        return {"facecolor": to_rgba(colour, BAND_OPACITY), "linewidth": 0, "zorder": 0.5}
+        return Area(polygons, colour, BAND_OPACITY, depth=0.5)
     # The outline keeps a bar visible when a far-off value has squeezed it to a sliver.
-    return {
-        "facecolor": to_rgba(colour, 0.45),
-        "edgecolor": colour,
-        "linewidth": 0.6,
-        "zorder": 0.7,
-    }
+    return Area(polygons, colour, 0.45, depth=0.7, outline=Pen(colour, 0.6))
 
 
 def _boxes(centres: Array, half_width: float, low: Array, high: Array) -> Array:
@@ -116,22 +96,13 @@ def _boxes(centres: Array, half_width: float, low: Array, high: Array) -> Array:
     return np.array([[left, low], [right, low], [right, high], [left, high]]).transpose(2, 0, 1)
 
 
-def _fill(ax: Axes, layer: Layer, polygons: Array) -> None:
-    ax.add_artist(PathPatch(Path.make_compound_path_from_polys(polygons), **_area(layer)))
-
-
-def _cells(ax: Axes, x: Array, y: Array, z: Array) -> None:
-    strength = np.abs(z) / max(np.abs(z).max(), STRONG_Z)
-    colours = [
-        to_rgba(VERMILION if value > 0 else BLUE, 0.06 + 0.54 * share)
-        for value, share in zip(z, strength, strict=True)
-    ]
-    boxes = list(_boxes(x, 0.485, y - 0.48, y + 0.48))
-    ax.add_collection(PolyCollection(boxes, facecolors=colours, linewidths=0), autolim=False)
+def _cells(x: Array, y: Array, z: Array) -> Iterator[Shape]:
+    opacities = 0.06 + 0.54 * np.abs(z) / max(np.abs(z).max(), STRONG_Z)
+    boxes = _boxes(x, 0.485, y - 0.48, y + 0.48)
     roomy = len(set(x)) <= MOST_NUMBERED_COLUMNS
-    for across, down, value in zip(x, y, z, strict=True):
+    for across, down, value, box, opacity in zip(x, y, z, boxes, opacities, strict=True):
+        yield Area(box[None], VERMILION if value > 0 else BLUE, opacity, depth=1.0)
         if roomy or abs(value) >= 2:
             number = f"{value:+.{0 if abs(value) >= 10 else 1}f}".replace("-", "−")
             text = "0.0" if abs(value) < 0.05 else number if roomy else number[0]
-            ink = rcParams["text.color"]
-            ax.text(across, down, text, ha="center", va="center_baseline", color=ink, **PLAIN)
+            yield Words(across, down, text, "center", depth=3.0)

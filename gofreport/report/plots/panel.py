@@ -1,26 +1,16 @@
-"""Lay out one chart and draw it on a matplotlib Axes. Lengths are in points."""
+"""Lay out one chart. Lengths are in points."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
-
-from matplotlib import rcParams
-from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator
 
 from gofreport.checks.charts.spec import Chart
-from gofreport.report.plots.labels import draw_labels, with_room_for_labels
-from gofreport.report.plots.lettering import (
-    FONT_SIZE,
-    LINE_HEIGHT,
-    PLAIN,
-    shorten,
-    text_width,
-    wrap,
-)
-from gofreport.report.plots.marks import draw_layer
+from gofreport.report.plots.labels import label_shapes, with_room_for_labels
+from gofreport.report.plots.lettering import FONT_SIZE, LINE_HEIGHT, shorten, text_width, wrap
+from gofreport.report.plots.marks import layer_shapes
 from gofreport.report.plots.scales import Scale, scale_of
+from gofreport.report.plots.shapes import Shape
 
 WIDTH = 410.0  # shrunk to a phone's width, the lettering stays above 10 pixels
 PLOT_HEIGHT = 205.0
@@ -50,68 +40,45 @@ class Panel:
 
     def __init__(self, chart: Chart, twin: Chart | None = None) -> None:
         self.chart = chart
-        self._y = scale_of(
-            replace(chart, layers=chart.layers + twin.layers) if twin else chart, "y"
-        )
+        self.y = scale_of(replace(chart, layers=chart.layers + twin.layers) if twin else chart, "y")
         rows = min(len(chart.y_categories), MOST_ROWS)
         is_list = rows and not any(layer.kind == "cells" for layer in chart.layers)
         usual = min(34.0 * rows + 16, PLOT_HEIGHT) if is_list else PLOT_HEIGHT
         self.plot_height = max(usual, ROW_HEIGHT * rows)
         if rows:
-            self._y_ticks = _category_ticks(chart.y_categories, MOST_ROWS, room=0.36 * WIDTH)
+            self.y_ticks = _category_ticks(chart.y_categories, MOST_ROWS, room=0.36 * WIDTH)
         else:
-            self._y_ticks = Ticks(*self._y.ticks(6))
-        self._y_label = wrap(chart.y_label, self.plot_height + 2 * TOP)
-        self._y_inset = self._y_ticks.widest + TICK_ROOM + 6
-        self.left = self._y_inset + LINE_HEIGHT * len(self._y_label)
+            self.y_ticks = Ticks(*self.y.ticks(6))
+        self.y_label = wrap(chart.y_label, self.plot_height + 2 * TOP)
+        self.y_inset = self.y_ticks.widest + TICK_ROOM + 6
+        self.left = self.y_inset + LINE_HEIGHT * len(self.y_label)
         self.plot_width = WIDTH - self.left - RIGHT
 
         occupied = scale_of(chart, "x")
-        self._x = with_room_for_labels(chart, occupied, self.plot_width)
-        self._x_ticks = self._fitting_x_ticks(occupied)
-        self._x_label = wrap(chart.x_label, self.plot_width + 2 * RIGHT)
-        drop = self._x_ticks.widest * math.sin(math.radians(SLANT)) * self._x_ticks.slanted
-        self._x_inset = drop + FONT_SIZE + TICK_ROOM + 6
-        self.bottom = self._x_inset + LINE_HEIGHT * len(self._x_label) + 3
+        self.x = with_room_for_labels(chart, occupied, self.plot_width)
+        self.x_ticks = self._fitting_x_ticks(occupied)
+        self.x_label = wrap(chart.x_label, self.plot_width + 2 * RIGHT)
+        drop = self.x_ticks.widest * math.sin(math.radians(SLANT)) * self.x_ticks.slanted
+        self.x_inset = drop + FONT_SIZE + TICK_ROOM + 6
+        self.bottom = self.x_inset + LINE_HEIGHT * len(self.x_label) + 3
         self.height = TOP + self.plot_height + self.bottom
 
-    def draw(self, ax: Axes) -> None:
-        for name, scale in (("x", self._x), ("y", self._y)):
-            if scale.log:
-                ax.set(**{f"{name}scale": "log"})
-                getattr(ax, f"{name}axis").set_minor_locator(NullLocator())
-        downwards = -1 if self.chart.y_categories else 1
-        ax.set_xlim(self._x.low, self._x.high)
-        ax.set_ylim(*(self._y.low, self._y.high)[::downwards])
+    def shapes(self) -> Iterator[Shape]:
         for layer in self.chart.layers:
-            draw_layer(ax, self.chart, layer, self._x, self._y)
-        draw_labels(ax, self.chart, self._x, self._y, (self.plot_width, self.plot_height))
-
-        ax.spines[["top", "right"]].set_visible(False)
-        slant: dict[str, Any] = {"rotation": SLANT, "ha": "right", "rotation_mode": "anchor"}
-        across, down = self._x_ticks, self._y_ticks
-        ax.set_xticks(across.places, across.labels, **PLAIN, **(slant if across.slanted else {}))
-        ax.set_yticks(down.places, down.labels, **PLAIN)
-        ink = rcParams["text.color"]
-        ax.set_xlabel("\n".join(self._x_label), color=ink, **PLAIN)
-        ax.set_ylabel("\n".join(self._y_label), color=ink, **PLAIN)
-
-    def pin_axis_labels(self, ax: Axes) -> None:
-        """Spare matplotlib from measuring the ticks. For axes of exactly this panel's size."""
-        ax.xaxis.set_label_coords(0.5, -self._x_inset / self.plot_height)
-        ax.yaxis.set_label_coords(-self._y_inset / self.plot_width, 0.5)
+            yield from layer_shapes(self.chart, layer, self.x, self.y)
+        yield from label_shapes(self.chart, self.x, self.y, (self.plot_width, self.plot_height))
 
     def _fitting_x_ticks(self, occupied: Scale) -> Ticks:
         names = self.chart.x_categories
         if not names:
             ticks = Ticks(*occupied.ticks(7))
-            share = self._x.share(occupied.high) - self._x.share(occupied.low)
+            share = self.x.share(occupied.high) - self.x.share(occupied.low)
             fitting = int(share * self.plot_width / (ticks.widest + 14))
             if len(ticks.places) > fitting:
                 ticks = Ticks(*occupied.ticks(max(fitting - 1, 2)))
             return self._without_overhang(ticks)
         upright = _category_ticks(names, len(names), room=self.plot_width)
-        slot = self.plot_width * (self._x.share(1) - self._x.share(0))
+        slot = self.plot_width * (self.x.share(1) - self.x.share(0))
         widths = [slot - 2 * RIGHT, *map(text_width, upright.labels), slot - 2 * RIGHT]
         if all((one + other) / 2 + 3 <= slot for one, other in pairwise(widths)):
             return upright
@@ -122,7 +89,7 @@ class Panel:
 
     def _without_overhang(self, ticks: Ticks) -> Ticks:
         if ticks.places:
-            room = RIGHT + (1 - self._x.share(ticks.places[-1])) * self.plot_width
+            room = RIGHT + (1 - self.x.share(ticks.places[-1])) * self.plot_width
             if text_width(ticks.labels[-1]) / 2 > room:
                 return Ticks(ticks.places[:-1], ticks.labels[:-1])
         return ticks

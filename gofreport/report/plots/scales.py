@@ -1,12 +1,12 @@
 """The range of an axis, and where its ticks go."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from gofreport.checks.charts.spec import Chart, Layer
 from gofreport.runtime.arrays import Array
@@ -39,10 +39,28 @@ class Scale:
     def ticks(self, most: int) -> tuple[list[float], list[str]]:
         if self.log and len(places := self._log_places(most)) >= 3:
             return places, [_log_label(place) for place in places]
-        locator = MaxNLocator(most, steps=[1, 2, 5, 10], integer=self.whole, min_n_ticks=2)
-        candidates = np.asarray(locator.tick_values(self.low, self.high)).tolist()
-        places = [place for place in candidates if self.low <= place <= self.high]
-        return places, _even_labels(places, candidates[1] - candidates[0])
+        for step in self._steps(most):
+            multiples = range(math.floor(self.low / step), math.ceil(self.high / step) + 1)
+            places = [k * step for k in multiples if self.low <= k * step <= self.high]
+            if len(places) >= 2:
+                break
+        return places, _even_labels(places, step)
+
+    def shares(self, values: Sequence[float] | Array) -> Array:
+        """`share` of many values at once. NaN stays NaN."""
+        places = np.log10(self.inside(values)) if self.log else self.inside(values)
+        low, high = self._even(self.low), self._even(self.high)
+        return (places - low) / (high - low)
+
+    def _steps(self, most: int) -> list[float]:
+        """The finest round step that gives at most `most` gaps, then some finer still."""
+        finest = (self.high - self.low) / most
+        power = math.floor(math.log10(finest))
+        steps = [m * 10.0**p for p in range(power - 1, power + 2) for m in (1, 2, 5)]
+        steps = steps[: bisect_left(steps, finest) + 1][::-1]
+        if self.whole and math.floor(self.high) > math.ceil(self.low):
+            return [max(step, 1.0) for step in steps]
+        return steps
 
     def _even(self, value: float) -> float:
         return math.log10(value) if self.log else value

@@ -1,67 +1,43 @@
 """Charts as SVG that is fit to sit inside another page.
 
-matplotlib's own SVG brings a global style sheet and ids that clash when a chart appears twice, and
-spends about a hundred bytes on a point. This renderer writes no style sheet and no id, keeps text
-as text, and draws black as `currentColor`, so that a chart follows the page's theme.
+It is written without matplotlib, whose settings belong to the user and to every thread at once.
+There is no style sheet and no id to clash with the page, text stays text, and ink is
+`currentColor`, so that a chart follows the page's theme. One point is one unit of the view box.
 """
 
-import threading
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
-from typing import Any
+from operator import attrgetter
 
-import matplotlib.style
 import numpy as np
-from matplotlib.backend_bases import GraphicsContextBase, RendererBase
-from matplotlib.colors import to_hex
-from matplotlib.figure import Figure
-from matplotlib.path import Path
-from matplotlib.transforms import Affine2D
 
 from gofreport.checks.charts.spec import Chart
-from gofreport.report.plots.lettering import FONT_SIZE, text_width
-from gofreport.report.plots.panel import WIDTH, Panel
+from gofreport.report.plots.lettering import FONT_SIZE, LINE_HEIGHT
+from gofreport.report.plots.panel import SLANT, TICK_ROOM, WIDTH, Panel
+from gofreport.report.plots.shapes import INK, Align, Area, Dots, Pen, Shape, Stroke, Words
+from gofreport.runtime.arrays import Array
 
-_STYLE = {
-    "axes.edgecolor": (0, 0, 0, 0.5),
-    "axes.titley": 1.0,  # or matplotlib measures every tick to place a title that is not there
-    "xtick.color": (0, 0, 0, 0.5),
-    "ytick.color": (0, 0, 0, 0.5),
-    "xtick.labelcolor": (0, 0, 0, 0.8),
-    "ytick.labelcolor": (0, 0, 0, 0.8),
-}
-_ANCHORS = {"left": ("start", 0.0), "center": ("middle", 0.5), "right": ("end", 1.0)}
+Point = tuple[float, float]
+
+_ANCHORS = {"left": "start", "center": "middle", "right": "end"}
+_AXIS_PEN = Pen(INK, 0.8, opacity=0.5)
+_AXIS_DEPTH = 1.5
+_TICK_LENGTH = 3.5
+_TICK_OPACITY = 0.8
+_ASCENT, _DESCENT = 0.76 * FONT_SIZE, 0.24 * FONT_SIZE
 # Dots within one path do not darken where they overlap, so a cloud is dealt into several.
 _CLOUD_PATHS = 6
-_settings_lock = threading.Lock()
 
 
 def render_svgs(
     charts: Iterable[Chart], twins: Mapping[Chart, Chart] | None = None
 ) -> dict[Chart, str]:
-    """An `<svg>` element for each chart, the same whatever the user's matplotlib settings."""
-    with _settings_lock, matplotlib.style.context(["default", _STYLE]):
-        return {
-            chart: _render(Panel(chart, (twins or {}).get(chart)))
-            for chart in dict.fromkeys(charts)
-        }
-
-
-def _render(panel: Panel) -> str:
-    height = round(panel.height)
-    figure = Figure(figsize=(WIDTH / 72, height / 72), dpi=72, frameon=False)
-    box = np.array([panel.left, panel.bottom, panel.plot_width, panel.plot_height])
-    ax = figure.add_axes(tuple(box / [WIDTH, height, WIDTH, height]))
-    ax.patch.set_visible(False)
-    panel.draw(ax)
-    panel.pin_axis_labels(ax)
-    renderer = _Renderer(height)
-    figure.draw(renderer)
-    return (
-        f'<svg viewBox="0 0 {WIDTH:g} {height}" width="{WIDTH:g}" height="{height}" role="img" '
-        f'aria-label="{escape(describe(panel.chart))}" font-size="{FONT_SIZE:g}" fill="none" '
-        f'stroke-linejoin="round">{"".join(renderer.elements)}</svg>'
-    )
+    """An `<svg>` element for each chart."""
+    return {
+        chart: _Drawing(Panel(chart, (twins or {}).get(chart))).svg()
+        for chart in dict.fromkeys(charts)
+    }
 
 
 def describe(chart: Chart) -> str:
@@ -78,94 +54,126 @@ def describe(chart: Chart) -> str:
     return " ".join(f"{part.rstrip('.')}." for part in parts if part)
 
 
-class _Renderer(RendererBase):
-    """Collects SVG elements. One point is one unit of the view box."""
+class _Drawing:
+    def __init__(self, panel: Panel) -> None:
+        self._panel = panel
+        self._height = round(panel.height)
+        self._floor = self._height - panel.bottom
 
-    def __init__(self, height: float) -> None:
-        super().__init__()
-        self._height = height
-        self._downwards = Affine2D().scale(1, -1).translate(0, height)
-        self.elements: list[str] = []
-
-    def get_canvas_width_height(self) -> tuple[float, float]:
-        return WIDTH, self._height
-
-    def get_text_width_height_descent(self, s: str, prop: Any, ismath: Any) -> Any:
-        size = prop.get_size_in_points()
-        return text_width(s, size), 0.95 * size, 0.2 * size
-
-    def draw_path(self, gc: Any, path: Path, transform: Any, rgbFace: Any = None) -> None:
-        self._add(gc, _outline(path, transform + self._downwards), rgbFace)
-
-    def draw_markers(
-        self,
-        gc: Any,
-        marker_path: Path,
-        marker_trans: Any,
-        path: Path,
-        trans: Any,
-        rgbFace: Any = None,
-    ) -> None:
-        centres = self._downwards.transform(trans.transform(path.vertices))
-        corners = marker_trans.transform(marker_path.vertices) * [1, -1]
-        if marker_path.codes is None or Path.CURVE4 not in np.asarray(marker_path.codes):
-            sides = "".join(f"l{_pair(*side)}" for side in np.diff(corners, axis=0).tolist())
-            starts = (centres + corners[0]).tolist()
-            self._add(gc, "".join(f"M{_pair(*start)}{sides}" for start in starts), rgbFace)
-            return
-        # A round marker is a line of no length with round ends.
-        dots = [f"M{_pair(*centre)}h0" for centre in centres.tolist()]
-        count = min(_CLOUD_PATHS if rgbFace[3] < 1 else 1, len(dots))
-        paths = "".join(f'<path d="{"".join(dots[start::count])}"/>' for start in range(count))
-        self.elements.append(
-            f'<g{_paint("stroke", rgbFace)} stroke-width="{np.ptp(corners[:, 0]):.2g}" '
-            f'stroke-linecap="round">{paths}</g>'
+    def svg(self) -> str:
+        shapes = sorted(self._panel.shapes(), key=attrgetter("depth"))
+        elements = [
+            *(self._element(shape) for shape in shapes if shape.depth < _AXIS_DEPTH),
+            *self._x_axis(),
+            *self._y_axis(),
+            *(self._element(shape) for shape in shapes if shape.depth >= _AXIS_DEPTH),
+        ]
+        return (
+            f'<svg viewBox="0 0 {WIDTH:g} {self._height}" width="{WIDTH:g}" '
+            f'height="{self._height}" role="img" '
+            f'aria-label="{escape(describe(self._panel.chart))}" font-size="{FONT_SIZE:g}" '
+            f'fill="none" stroke-linejoin="round">{"".join(elements)}</svg>'
         )
 
-    def draw_text(
-        self,
-        gc: Any,
-        x: float,
-        y: float,
-        s: str,
-        prop: Any,
-        angle: float,
-        ismath: Any = False,
-        mtext: Any = None,
-    ) -> None:
-        # Anchored on the side that it is aligned to, text stays in place in any font.
-        anchor, share = _ANCHORS[mtext.get_horizontalalignment() if mtext else "center"]
-        shift = share * text_width(s, prop.get_size_in_points())
-        x, y = x + shift * np.cos(np.radians(angle)), y - shift * np.sin(np.radians(angle))
-        turn = f' transform="rotate({-angle:g} {_pair(x, y)})"' if angle else ""
-        self.elements.append(
-            f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}"{turn}'
-            f"{_paint('fill', gc.get_rgb())}>{escape(s)}</text>"
-        )
+    def _across(self, x: Sequence[float] | Array) -> list[float]:
+        panel = self._panel
+        return (panel.left + panel.plot_width * panel.x.shares(x)).tolist()
 
-    def _add(self, gc: GraphicsContextBase, outline: str, face: Any) -> None:
-        paint = _paint("fill", face) if face is not None else ""
-        if gc.get_linewidth() > 0:
-            paint += f'{_paint("stroke", gc.get_rgb())} stroke-width="{gc.get_linewidth():.2g}"'
-            if (dashes := gc.get_dashes()[1]) is not None:
-                paint += f' stroke-dasharray="{" ".join(f"{d:.2g}" for d in np.ravel(dashes))}"'
-        if outline:
-            self.elements.append(f'<path d="{outline}"{paint}/>')
+    def _down(self, y: Sequence[float] | Array) -> list[float]:
+        panel = self._panel
+        rise = 1 - panel.y.shares(y) if panel.chart.y_categories else panel.y.shares(y)
+        return (self._floor - panel.plot_height * rise).tolist()
+
+    def _points(self, x: Array, y: Array) -> list[Point]:
+        return list(zip(self._across(x), self._down(y), strict=True))
+
+    def _element(self, shape: Shape) -> str:
+        match shape:
+            case Stroke():
+                return _path(_through(self._points(shape.x, shape.y)), _stroke(shape.pen))
+            case Dots():
+                return _dots(self._points(shape.x, shape.y), shape)
+            case Area():
+                outlines = (_through(self._points(*np.transpose(p))) + "Z" for p in shape.polygons)
+                edge = _stroke(shape.outline) if shape.outline else ""
+                return _path("".join(outlines), _paint("fill", shape.colour, shape.opacity) + edge)
+            case Words():
+                [x], [y] = self._across([shape.x]), self._down([shape.y])
+                return _text(shape.text, x, y + _ASCENT / 2, shape.align)
+
+    def _x_axis(self) -> Iterator[str]:
+        panel, floor, ticks = self._panel, self._floor, self._panel.x_ticks
+        places = self._across(ticks.places)
+        marks = "".join(f"M{_pair(x, floor)}v{_TICK_LENGTH}" for x in places)
+        line = f"M{_pair(panel.left, floor)}h{panel.plot_width:.1f}"
+        yield _path(line + marks, _stroke(_AXIS_PEN))
+        turn = SLANT if ticks.slanted else 0
+        sideways, drop = (_ASCENT * part(math.radians(turn)) for part in (math.sin, math.cos))
+        align: Align = "right" if turn else "center"
+        for x, label in zip(places, ticks.labels, strict=True):
+            yield _text(label, x + sideways, floor + TICK_ROOM + drop, align, turn, _TICK_OPACITY)
+        for number, text in enumerate(panel.x_label):
+            y = floor + panel.x_inset + _ASCENT + number * LINE_HEIGHT
+            yield _text(text, panel.left + panel.plot_width / 2, y, "center")
+
+    def _y_axis(self) -> Iterator[str]:
+        panel, floor, ticks = self._panel, self._floor, self._panel.y_ticks
+        places = self._down(ticks.places)
+        marks = "".join(f"M{_pair(panel.left, y)}h-{_TICK_LENGTH}" for y in places)
+        line = f"M{_pair(panel.left, floor)}v-{panel.plot_height:.1f}"
+        yield _path(line + marks, _stroke(_AXIS_PEN))
+        for y, label in zip(places, ticks.labels, strict=True):
+            yield _text(label, panel.left - TICK_ROOM, y + _ASCENT / 2, "right", 0, _TICK_OPACITY)
+        for number, text in enumerate(panel.y_label, start=1):
+            x = number * LINE_HEIGHT - _DESCENT
+            yield _text(text, x, floor - panel.plot_height / 2, "center", turn=90)
 
 
-def _outline(path: Path, transform: Any) -> str:
-    commands = {Path.MOVETO: "M", Path.LINETO: "L"}
-    return "".join(
-        commands[code] + _pair(*point) if code in commands else "Z"
-        for point, code in path.iter_segments(transform, curves=False)
+def _dots(centres: list[Point], dots: Dots) -> str:
+    if dots.diamonds:
+        r = dots.size / math.sqrt(2)
+        sides = f"l{_pair(r, -r)}l{_pair(-r, -r)}l{_pair(-r, r)}z"
+        outlines = "".join(f"M{_pair(x, y + r)}{sides}" for x, y in centres)
+        return _path(outlines, _paint("fill", dots.colour, dots.opacity))
+    # A round marker is a line of no length with round ends.
+    marks = [f"M{_pair(*centre)}h0" for centre in centres]
+    count = min(_CLOUD_PATHS if dots.opacity < 1 else 1, len(marks))
+    paths = "".join(_path("".join(marks[start::count]), "") for start in range(count))
+    pen = Pen(dots.colour, dots.size, dots.opacity)
+    return f'<g{_stroke(pen)} stroke-linecap="round">{paths}</g>'
+
+
+def _text(text: str, x: float, y: float, align: Align, turn: int = 0, opacity: float = 1) -> str:
+    # Anchored on the side that it is aligned to, text stays in place in any font.
+    rotation = f' transform="rotate({-turn} {_pair(x, y)})"' if turn else ""
+    return (
+        f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{_ANCHORS[align]}"{rotation}'
+        f"{_paint('fill', INK, opacity)}>{escape(text)}</text>"
     )
+
+
+def _through(points: list[Point]) -> str:
+    commands, drawing = [], False
+    for x, y in points:
+        if not (gap := math.isnan(x + y)):
+            commands.append(("L" if drawing else "M") + _pair(x, y))
+        drawing = not gap
+    return "".join(commands)
+
+
+def _path(outline: str, paint: str) -> str:
+    return f'<path d="{outline}"{paint}/>'
 
 
 def _pair(x: float, y: float) -> str:
     return f"{round(x, 1):g} {round(y, 1):g}"
 
 
-def _paint(part: str, rgba: Any) -> str:
-    colour = to_hex(rgba[:3]) if any(rgba[:3]) else "currentColor"
-    opacity = f' {part}-opacity="{rgba[3]:.2g}"' if rgba[3] < 1 else ""
-    return f' {part}="{colour}"{opacity}'
+def _stroke(pen: Pen) -> str:
+    dashes = " ".join(f"{dash * pen.width:.2g}" for dash in pen.dashes)
+    pattern = f' stroke-dasharray="{dashes}"' if dashes else ""
+    return f'{_paint("stroke", pen.colour, pen.opacity)} stroke-width="{pen.width:.2g}"{pattern}'
+
+
+def _paint(part: str, colour: str, opacity: float) -> str:
+    return f' {part}="{colour}"' + (f' {part}-opacity="{opacity:.2g}"' if opacity < 1 else "")
