@@ -8,6 +8,7 @@ from gofreport.report.layout import PROBLEMS, entries
 from gofreport.report.phrases import name_of, shown_pvalue, with_p
 from gofreport.report.report import Report
 from gofreport.report.text import aligned, model_lines, paragraph
+from gofreport.runtime.interrupts import guarded
 
 _SEVERITY = {Status.PASS: 0, Status.INFO: 0, Status.MINOR: 1, Status.FAIL: 2}
 # Each outcome that the headline mentions, in its order there.
@@ -102,6 +103,7 @@ class Comparison:
         ]
         return " ".join(sentences) or "Neither report found a problem."
 
+    @guarded
     def _render(self, page_title: str | None) -> str:
         from gofreport.report.page import render
 

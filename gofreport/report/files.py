@@ -5,7 +5,14 @@ import shutil
 from pathlib import Path
 from uuid import uuid4
 
+from gofreport.runtime.interrupts import deferring
+
 PathLike = str | os.PathLike[str]
+
+
+def expanded(path: PathLike) -> Path:
+    """With `~` as the home folder. `Path.expanduser` would refuse a name such as ~draft.html."""
+    return Path(os.path.expanduser(path))
 
 
 def written(text: str, path: PathLike | None) -> str:
@@ -20,7 +27,7 @@ def write_text(path: PathLike, text: str) -> None:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"`path` must be a file name or a Path; got {type(path).__name__}.")
     content = text.encode("utf-8", "backslashreplace")
-    named = Path(path).expanduser()
+    named = expanded(path)
     if named.is_dir():
         raise IsADirectoryError(f"{named} is a folder. Give the name of a file to write.")
     if named.exists() and not named.is_file():
@@ -29,6 +36,13 @@ def write_text(path: PathLike, text: str) -> None:
     target = named.resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {named}: there is no folder {target.parent}.")
+    try:
+        deferring(lambda: _replace(target, content))
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(named)) from None
+
+
+def _replace(target: Path, content: bytes) -> None:
     draft = target.with_name(f".gofreport-{uuid4().hex}.tmp")
     try:
         with draft.open("xb") as file:
@@ -38,7 +52,5 @@ def write_text(path: PathLike, text: str) -> None:
         if target.exists():
             shutil.copymode(target, draft)
         os.replace(draft, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror or str(error), str(named)) from None
     finally:
         draft.unlink(missing_ok=True)

@@ -8,6 +8,7 @@ from gofreport.report import storage
 from gofreport.report.files import PathLike, written
 from gofreport.report.text import render_text
 from gofreport.runtime.arguments import did_you_mean
+from gofreport.runtime.interrupts import guarded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,6 +48,7 @@ class Report:
         """Changes to try, the most promising first."""
         return self._diagnosis.suggestions
 
+    @guarded
     def to_html(self, path: PathLike | None = None) -> str:
         """The report as one page that needs no network and no script.
 
@@ -85,6 +87,7 @@ class Report:
         """
         return cls(storage.load(text_or_path))
 
+    @guarded
     def to_frame(self) -> "pd.DataFrame":
         """A data frame with one row for each finding, indexed by its key."""
         import pandas as pd
@@ -95,6 +98,7 @@ class Report:
         frame["status"] = [finding.status.value for finding in self]
         return frame.astype(dict.fromkeys(_NUMBERS, float))
 
+    @guarded
     def plot(self, key: str, ax: "Axes | None" = None) -> "Figure":
         """The plots of one check, as a matplotlib figure.
 
@@ -116,6 +120,7 @@ class Report:
             )
         return figure_of(finding.charts) if ax is None else draw_on(finding.charts[0], ax)
 
+    @guarded
     def widget(self) -> "Widget":
         """An interactive view for a running notebook.
 
@@ -148,6 +153,7 @@ class Report:
     def __repr__(self) -> str:
         return render_text(self._diagnosis)
 
+    @guarded
     def _repr_html_(self) -> str:
         from gofreport.report.page import render_report
 

@@ -6,7 +6,6 @@ import os
 from collections.abc import Mapping
 from enum import Enum
 from functools import cache
-from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
@@ -14,7 +13,7 @@ import numpy as np
 
 from gofreport.checks.charts.spec import Layer
 from gofreport.checks.results import Diagnosis, Finding
-from gofreport.report.files import PathLike
+from gofreport.report.files import PathLike, expanded
 
 SCHEMA_VERSION = 1
 # The arrays that each kind of layer cannot do without.
@@ -75,7 +74,7 @@ def _content(source: Any) -> tuple[str | bytes, str]:
         names_a_file = text.lower().endswith(".json") or os.sep in text
         if not os.path.isfile(source) and (text.startswith(("{", "[", "<")) or not names_a_file):
             return text, "The text" if text.startswith("{") else "The text names no file, and"
-    path = Path(source).expanduser()
+    path = expanded(source)
     return path.read_bytes(), f"The file {path}"
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import ipywidgets as ui
 
 from gofreport.checks.results import Diagnosis, Status
-from gofreport.report.files import write_text
+from gofreport.report.files import expanded, write_text
 from gofreport.report.layout import Entry, entries
 from gofreport.report.page import render, render_report
 from gofreport.report.phrases import name_of
@@ -171,7 +171,7 @@ def _save_row(view: _View) -> ui.VBox:
     may_replace: set[Path] = set()
 
     def save(typed: str) -> str:
-        path = Path(typed).expanduser().resolve()
+        path = expanded(typed).resolve()
         unconfirmed = path.is_file() and path not in may_replace
         may_replace.add(path)
         if unconfirmed:

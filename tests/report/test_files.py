@@ -4,8 +4,10 @@ import stat
 
 import pytest
 
+from gofreport import Report
 from gofreport.report.files import write_text
 from tests.report import records
+from tests.runtime import process
 
 
 @pytest.mark.parametrize("method", ["to_html", "to_json"])
@@ -54,3 +56,24 @@ def test_a_bad_path_is_named(tmp_path):
         write_text(tmp_path, "")
     with pytest.raises(TypeError, match="`path` must be a file name"):
         write_text(1, "")
+
+
+def test_a_tilde_is_the_home_folder_only_where_it_names_one(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "home").mkdir()
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
+    for typed, place in (("~draft.json", "~draft.json"), ("~/kept.json", "home/kept.json")):
+        text = records.report().to_json(typed)
+        assert (tmp_path / place).read_text("utf-8") == Report.from_json(typed).to_json() == text
+
+
+def test_an_interrupt_at_every_point_leaves_one_whole_file(tmp_path):
+    def write():
+        write_text(tmp_path / "page", "whole")
+
+    def files():
+        return {path.name: path.read_text() for path in tmp_path.iterdir()}
+
+    write()
+    process.assert_survives_interrupts(write, range(len(process.points(write))), files)

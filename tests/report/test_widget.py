@@ -115,3 +115,11 @@ def test_a_loaded_report_can_only_be_browsed_and_saved(report):
     assert "without the model's data" in shown(widget) and report["mean"].summary in shown(widget)
     assert find(widget, ui.Button, "Save")
     assert not any("Slider" in type(part).__name__ for part in parts(widget))
+
+
+def test_a_saved_name_may_start_with_a_tilde(report, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    widget = report.widget()
+    find(widget, ui.Text, "File").value = "~draft.html"
+    find(widget, ui.Button, "Save").click()
+    assert (tmp_path / "~draft.html").is_file() and "Saved" in shown(widget)
