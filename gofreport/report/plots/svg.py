@@ -104,8 +104,8 @@ class _Drawing:
     def _x_axis(self) -> Iterator[str]:
         panel, floor, ticks = self._panel, self._floor, self._panel.x_ticks
         places = self._across(ticks.places)
-        marks = "".join(f"M{_pair(x, floor)}v{_TICK_LENGTH}" for x in places)
-        line = f"M{_pair(panel.left, floor)}h{panel.plot_width:.1f}"
+        marks = "".join(f"M{_pair(x, floor)}l0 {_TICK_LENGTH}" for x in places)
+        line = _through([(panel.left, floor), (panel.left + panel.plot_width, floor)])
         yield _path(line + marks, _stroke(_AXIS_PEN))
         turn = SLANT if ticks.slanted else 0
         sideways, drop = (_ASCENT * part(math.radians(turn)) for part in (math.sin, math.cos))
@@ -119,8 +119,8 @@ class _Drawing:
     def _y_axis(self) -> Iterator[str]:
         panel, floor, ticks = self._panel, self._floor, self._panel.y_ticks
         places = self._down(ticks.places)
-        marks = "".join(f"M{_pair(panel.left, y)}h-{_TICK_LENGTH}" for y in places)
-        line = f"M{_pair(panel.left, floor)}v-{panel.plot_height:.1f}"
+        marks = "".join(f"M{_pair(panel.left, y)}l-{_TICK_LENGTH} 0" for y in places)
+        line = _through([(panel.left, floor), (panel.left, floor - panel.plot_height)])
         yield _path(line + marks, _stroke(_AXIS_PEN))
         for y, label in zip(places, ticks.labels, strict=True):
             yield _text(label, panel.left - TICK_ROOM, y + _ASCENT / 2, "right", 0, _TICK_OPACITY)
