@@ -15,11 +15,13 @@ from gofreport.model.canonical import canonical_model
 from gofreport.model.weights import check_weight_kind
 from gofreport.report.report import Report
 from gofreport.runtime.arguments import one_of, positive_number, whole_number
+from gofreport.runtime.interrupts import guarded
 from gofreport.runtime.parallel import check_n_jobs
 from gofreport.runtime.progress import progress_bar
 from gofreport.runtime.seeds import Seeds
 
 
+@guarded
 def diagnose(
     model: Any,
     X: Any = None,

@@ -3,8 +3,9 @@
 import os
 import pickle
 import sys
+import warnings
 from concurrent.futures import ThreadPoolExecutor
-from threading import Barrier
+from threading import Barrier, Event
 
 import numpy as np
 import pandas as pd
@@ -108,3 +109,38 @@ def test_calls_from_several_threads_give_their_own_results_and_change_nothing():
         sys.setswitchinterval(interval)
     assert results == [expected] * 3
     assert state() == before
+
+
+def test_an_interrupt_while_the_fit_is_read_leaves_the_process_as_it_was():
+    def call():
+        diagnose(FORMULA_FIT, checks="estimation", n_jobs=1)
+
+    call()
+    names = [code.co_qualname for code in process.points(call)]
+    chosen = [point for point, name in enumerate(names) if name.startswith("errstate.__e")]
+    process.assert_survives_interrupts(call, chosen)
+
+
+def test_a_learner_that_catches_warnings_on_two_threads_leaves_the_filters():
+    turns, first_in, second_in, first_out = iter([0, 1]), Event(), Event(), Event()
+
+    class Overlapping(LinearRegression):
+        def fit(self, X, y):
+            if (turn := next(turns, None)) == 0:
+                with warnings.catch_warnings(action="ignore"):
+                    first_in.set()
+                    assert second_in.wait(60)
+                first_out.set()
+            elif turn == 1:
+                assert first_in.wait(60)
+                with warnings.catch_warnings(action="ignore"):
+                    second_in.set()
+                    assert first_out.wait(60)
+            return self
+
+        def predict(self, X):
+            return X[:, 0] ** 2
+
+    before = list(warnings.filters)
+    stats.grp_test(X, y, n_splits=2, n_jobs=2, learner=Overlapping())
+    assert warnings.filters == before

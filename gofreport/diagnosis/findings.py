@@ -34,7 +34,7 @@ def attempt(check: Check, step: Callable[[], Result]) -> Result | Outcome:
         return Outcome("Skipped", str(reason), Status.SKIPPED)
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
-        warnings.warn(f"The {check.key!r} check broke ({cause})", RuntimeWarning, stacklevel=6)
+        warnings.warn(f"The {check.key!r} check broke ({cause})", RuntimeWarning, stacklevel=7)
         return Outcome(
             "The check broke", f"This check broke, so its question is open. {cause}", Status.ERROR
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from gofreport.model.response import Response
 from gofreport.runtime.arrays import Array
+from gofreport.runtime.quiet import keeping_filters
 from gofreport.solvers.folds import stratified_folds
 from gofreport.solvers.forest import fit_forest
 
@@ -35,7 +36,8 @@ def check_learner(learner: Any) -> Any:
 
     methods = all(hasattr(learner, name) for name in ("fit", "predict", "get_params"))
     is_estimator = methods and not isinstance(learner, type)
-    if not is_estimator or (hasattr(learner, "__sklearn_tags__") and is_classifier(learner)):
+    has_kind = hasattr(learner, "__sklearn_tags__") or hasattr(learner, "_estimator_type")
+    if not is_estimator or (has_kind and is_classifier(learner)):
         raise ValueError(
             "`learner` must be a scikit-learn regressor, such as GradientBoostingRegressor(), or "
             f"None for the built-in forest; got {learner!r}."
@@ -70,8 +72,9 @@ def predict_residuals(
     extras = {}
     if weights is not None and has_fit_parameter(model, "sample_weight"):
         extras["sample_weight"] = weights / weights.mean()
-    model.fit(X_train, residual / scale, **extras)
-    prediction = np.asarray(model.predict(X_test), dtype=float).ravel()
+    with keeping_filters():  # scikit-learn changes them, here on several threads at once
+        model.fit(X_train, residual / scale, **extras)
+        prediction = np.asarray(model.predict(X_test), dtype=float).ravel()
     if prediction.shape != (len(X_test),) or not np.isfinite(prediction).all():
         raise ValueError(
             f"`learner` must predict one finite number for each row, but {learner!r} did not."

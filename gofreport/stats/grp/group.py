@@ -10,6 +10,7 @@ from gofreport.inference.montecarlo import monte_carlo_pvalue
 from gofreport.inference.sandwich import studentised
 from gofreport.runtime.arguments import resample_count
 from gofreport.runtime.arrays import Array
+from gofreport.runtime.interrupts import guarded
 from gofreport.runtime.parallel import blocks, check_n_jobs, one_blas_thread, parallel_map
 from gofreport.runtime.seeds import Seeds
 from gofreport.solvers.linalg import BLOCK_ELEMENTS, orthonormal_basis, triangular_factor
@@ -43,6 +44,7 @@ class GrpGroupResult:
     null_distribution: Array = field(repr=False)
 
 
+@guarded
 def grp_group_test(
     X: Any,
     y: Any,

@@ -18,6 +18,7 @@ from gofreport.model.ordering import canonical_order
 from gofreport.model.response import Response
 from gofreport.runtime.arguments import one_of, positive_number, resample_count, whole_number
 from gofreport.runtime.arrays import Array, as_matrix, column_names
+from gofreport.runtime.interrupts import guarded
 from gofreport.runtime.parallel import check_n_jobs, one_blas_thread, parallel_map
 from gofreport.runtime.seeds import Seeds
 from gofreport.solvers.active_set import solve_batch
@@ -60,6 +61,7 @@ class GrpResult:
     null_distribution: Array | None = field(default=None, repr=False)
 
 
+@guarded
 def grp_test(
     X: Any,
     y: Any,

@@ -157,6 +157,8 @@ def _exact_lasso(design: Array, target: Array, penalty: float) -> Array:
     both = np.hstack([design, -design])
     slack = target @ both - penalty
     goal = np.append(np.zeros(len(design)), 1.0)
-    weights = optimize.nnls(np.vstack([-both, slack]), goal, maxiter=50 * len(slack))[0]
+    # On tied columns, `nnls` gives up in scipy 1.12 to 1.14 and can be wrong in 1.15.
+    system, most = np.vstack([-both, slack]), 50 * len(slack)
+    weights = optimize.lsq_linear(system, goal, (0, np.inf), "bvls", tol=1e-14, max_iter=most).x
     positive, negative = np.split(weights / (1 - slack @ weights), 2)
     return positive - negative

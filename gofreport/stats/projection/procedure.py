@@ -6,6 +6,7 @@ from typing import Any
 from gofreport.inference.montecarlo import monte_carlo_pvalue
 from gofreport.runtime.arguments import one_of, resample_count
 from gofreport.runtime.arrays import Array
+from gofreport.runtime.interrupts import guarded
 from gofreport.runtime.parallel import check_n_jobs, one_blas_thread
 from gofreport.runtime.seeds import Seeds
 from gofreport.stats.inputs import Inputs, checked_inputs
@@ -42,6 +43,7 @@ class ProjectionResult:
     bias_corrected: bool | None = None
 
 
+@guarded
 def projection_test(
     X: Any,
     y: Any,

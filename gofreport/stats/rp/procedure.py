@@ -13,6 +13,7 @@ from gofreport.inference.learners import check_learner
 from gofreport.inference.montecarlo import aggregate, monte_carlo_pvalue
 from gofreport.runtime.arguments import did_you_mean, one_of, resample_count, whole_number
 from gofreport.runtime.arrays import Array, as_matrix
+from gofreport.runtime.interrupts import guarded
 from gofreport.runtime.parallel import check_n_jobs, one_blas_thread, parallel_map
 from gofreport.runtime.seeds import Seeds
 from gofreport.solvers.active_set import solve_batch
@@ -85,6 +86,7 @@ class RpResult:
     residuals: Array = field(repr=False)
 
 
+@guarded
 def rp_test(
     X: Any,
     y: Any,

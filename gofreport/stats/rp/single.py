@@ -10,6 +10,7 @@ from scipy import special
 from gofreport.inference.directions import unit_columns
 from gofreport.runtime.arguments import resample_count
 from gofreport.runtime.arrays import Array
+from gofreport.runtime.interrupts import guarded
 from gofreport.runtime.parallel import check_n_jobs, one_blas_thread, parallel_map
 from gofreport.runtime.seeds import Seeds
 from gofreport.solvers.sqrt_lasso import SqrtLasso, SqrtLassoFit
@@ -57,6 +58,7 @@ class _Nulls:
     noise: Noise
 
 
+@guarded
 def rp_single_test(
     X: Any,
     y: Any,

@@ -11,6 +11,7 @@ from gofreport.model.laws.lookup import why_no_law
 from gofreport.model.response import Response
 from gofreport.runtime.arguments import one_of, resample_count
 from gofreport.runtime.arrays import Array
+from gofreport.runtime.interrupts import guarded
 from gofreport.runtime.parallel import check_n_jobs, one_blas_thread
 from gofreport.runtime.seeds import Seeds
 from gofreport.stats.inputs import checked_inputs
@@ -54,6 +55,7 @@ class GlobalThreshold(ThresholdResult):
     null_entry_penalties: Array = field(repr=False)
 
 
+@guarded
 def threshold_test(
     X: Any,
     y: Any,
