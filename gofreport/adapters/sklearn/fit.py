@@ -10,7 +10,7 @@ from sklearn.feature_selection import SelectorMixin, VarianceThreshold
 from sklearn.utils.validation import has_fit_parameter
 
 from gofreport.adapters.refusals import refusal, several_classes, several_responses
-from gofreport.adapters.sklearn.design import transformed_design
+from gofreport.adapters.sklearn.design import Transformed, transformed_design
 from gofreport.adapters.sklearn.objectives import family_and_link, plain_form
 from gofreport.adapters.sklearn.optimality import (
     OtherDataError,
@@ -60,11 +60,11 @@ def read_estimator(model: Any, X: Any, y: Any, sample_weight: Any) -> Regression
     # scikit-learn would repeat the warnings of the user's own fit, and remark on feature names.
     with ignoring_warnings():
         columns = aligned_columns(X, [*parts.steps, estimator][0])
-        design, seen = transformed_design(columns, parts.steps)
-        design = _fitted_design(design, estimator)
+        given = transformed_design(columns, parts.steps)
+        given = given._replace(design=_fitted_design(given.design, estimator))
         if not (is_reordered(y, X) or is_reordered(sample_weight, X)):
-            return _read(parts, design, seen, X, y, sample_weight)
-        return _read_either_order(parts, design, seen, X, y, sample_weight)
+            return _read(parts, given, X, y, sample_weight)
+        return _read_either_order(parts, given, X, y, sample_weight)
 
 
 def _require_supported(parts: Unwrapped) -> None:
@@ -103,7 +103,7 @@ def _fitted_design(design: Design, estimator: Any) -> Design:
 
 
 def _read_either_order(
-    parts: Unwrapped, design: Design, seen: Any, X: Any, y: Any, sample_weight: Any
+    parts: Unwrapped, given: Transformed, X: Any, y: Any, sample_weight: Any
 ) -> Regression:
     """Labels and positions pair the rows differently: accept a pairing only if the fit does."""
     argument = "y" if is_reordered(y, X) else "sample_weight"
@@ -118,7 +118,7 @@ def _read_either_order(
     accepted = []
     for note, (values, weights) in pairings.items():
         with suppress(OtherDataError):
-            record = _read(parts, design, seen, X, values, weights)
+            record = _read(parts, given, X, values, weights)
             origin = replace(record.origin, notes=(*record.origin.notes, note))
             accepted.append(replace(record, origin=origin))
     if len(accepted) != 1:
@@ -126,8 +126,8 @@ def _read_either_order(
     return accepted[0]
 
 
-def _read(parts: Unwrapped, design: Design, seen: Any, X: Any, y: Any, weights: Any) -> Regression:
-    estimator, n_rows = parts.estimator, len(design.X)
+def _read(parts: Unwrapped, given: Transformed, X: Any, y: Any, weights: Any) -> Regression:
+    estimator, design, n_rows = parts.estimator, given.design, len(given.design.X)
     family, link = family_and_link(estimator)
     sample_weight = as_weights(weights, "sample_weight", n_rows)
     name = response_name_of(y)
@@ -138,6 +138,7 @@ def _read(parts: Unwrapped, design: Design, seen: Any, X: Any, y: Any, weights: 
     else:
         values, name, notes = _transformed(as_vector(y, "y", n_rows), name, parts.target_steps)
         targets = values
+    notes += given.notes
     for step in nested_steps(parts.steps):
         if isinstance(step, SelectorMixin) and not isinstance(step, VarianceThreshold):
             notes += (
@@ -164,7 +165,7 @@ def _read(parts: Unwrapped, design: Design, seen: Any, X: Any, y: Any, weights: 
         total = total * by_class[values.astype(np.intp)]
         origin = replace(origin, class_weighted=not np.isclose(*by_class))
     response = Response(values, family, link, total, np.zeros(n_rows))
-    training = Training(seen, targets, sample_weight, response)
+    training = Training(given.seen, targets, sample_weight, response)
     return replace(record, origin=how_fitted(estimator, design, training, origin))
 
 

@@ -1,141 +1,66 @@
-"""Follow columns through scikit-learn's transformers, back to the user's variables."""
+"""Run a Pipeline's steps, and follow the user's variables through their branches."""
 
 import copy
-import re
 from collections import Counter
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 from sklearn.compose import ColumnTransformer
-from sklearn.feature_selection import SelectorMixin
-from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.pipeline import FeatureUnion
+from sklearn.utils import _safe_indexing
 
-from gofreport.runtime.arrays import Array
-
-_SCALERS = {"StandardScaler", "RobustScaler", "MaxAbsScaler", "MinMaxScaler"}
-_IMPUTERS = {"SimpleImputer", "KNNImputer", "IterativeImputer"}
-_CURVES = {"PowerTransformer", "QuantileTransformer", "Binarizer", "OrdinalEncoder"}
-_BASES = {"OneHotEncoder", "SplineTransformer", "KBinsDiscretizer"}
-_MARK = re.compile("\x01(\\d+)\x02")
+from gofreport.adapters.sklearn.columns import Column, width
+from gofreport.adapters.sklearn.transformers import output_columns, untraced_columns
+from gofreport.adapters.sklearn.wrappers import flattened, nested_steps
 
 
-class Column(NamedTuple):
-    name: str
-    term: str
-    sources: tuple[int, ...] = ()  # positions among the raw columns; empty when unknown
-    slope: float | None = None  # per unit of its source, while it is a linear function of that
-    is_dummy: bool = False
+def run_steps(steps: list[Any], data: Any, columns: list[Column]) -> tuple[Any, list[Column]]:
+    """What the steps make of `data`, and of the `columns` that describe it."""
+    for step in flattened(steps):
+        output = _transform(step, data)
+        if type(step) in (ColumnTransformer, FeatureUnion) and len(columns) == width(data):
+            made = _side_by_side(dict(_branches(step, data, columns)), step.transformer_weights)
+            if len(made) != width(output):
+                made = untraced_columns(step, columns, data, output)
+        else:
+            made = output_columns(step, columns, data, output)
+        data, columns = output, made
+    return data, columns
 
 
-def raw_columns(names: tuple[str, ...]) -> list[Column]:
-    return [Column(name, name, (j,), 1.0) for j, name in enumerate(names)]
-
-
-def trace(step: Any, columns: list[Column]) -> list[Column] | None:
-    """The columns that `step` makes of `columns`; None for a step that is not understood."""
-    if step is None or (isinstance(step, str) and step == "passthrough"):
-        return columns
-    if type(step) is Pipeline:
-        return _through_pipeline(step, columns)
-    if getattr(step, "n_features_in_", len(columns)) != len(columns):
-        return None
-    if type(step) is ColumnTransformer:
-        return _through_column_transformer(step, columns)
-    if type(step) is FeatureUnion:
-        return _through_union(step, columns)
-    if isinstance(step, SelectorMixin):
-        return [columns[j] for j in step.get_support(indices=True)]
-    name = type(step).__name__ if type(step).__module__.startswith("sklearn.") else ""
-    if name in _SCALERS:
-        scale = np.ones(len(columns)) if step.scale_ is None else step.scale_
-        return _rescaled(columns, scale if name == "MinMaxScaler" else 1 / scale)
-    if name == "FunctionTransformer" and step.func is None:
-        return columns
-    if name in _CURVES or (name == "FunctionTransformer" and isinstance(step.func, np.ufunc)):
-        return [column._replace(slope=None) for column in columns]
-    if name in _IMPUTERS | _BASES | {"PolynomialFeatures"}:
-        return _by_output_names(step, columns)
-    return None
-
-
-def output_names(step: Any, names: list[str]) -> list[str] | None:
-    """What `step` calls its output if its input has these names; None if it cannot say."""
-    nameless = copy.copy(step)
-    vars(nameless).pop("feature_names_in_", None)
+def _transform(step: Any, data: Any) -> Any:
+    """Some transformers write to their input, and some draw from a generator that they hold."""
+    held = (value for part in nested_steps([step]) for value in vars(part).values())
+    if any(isinstance(value, np.random.RandomState | np.random.Generator) for value in held):
+        step = copy.deepcopy(step)
     try:
-        return [str(name) for name in nameless.get_feature_names_out(names or None)]
-    except (AttributeError, TypeError, ValueError):
-        return None
+        return step.transform(copy.deepcopy(data))
+    except (ValueError, TypeError, KeyError) as error:
+        raise ValueError(
+            f"The Pipeline's {type(step).__name__} step failed on `X`; pass the X that the "
+            f"Pipeline was fitted on. It said: {error}"
+        ) from error
 
 
-def _rescaled(columns: list[Column], factors: Array) -> list[Column]:
-    return [
-        column._replace(slope=column.slope * float(factor)) if column.slope else column
-        for column, factor in zip(columns, factors, strict=True)
-    ]
-
-
-def _by_output_names(step: Any, columns: list[Column]) -> list[Column] | None:
-    """Give each input a marked name, and see where the marks turn up."""
-    marked = output_names(step, [f"\x01{j}\x02" for j in range(len(columns))])
-    if marked is None:
-        return None
-    kind = type(step).__name__
-    made = []
-    for text in marked:
-        parents = [columns[int(j)] for j in _MARK.findall(text)]
-        if _MARK.fullmatch(text):
-            made.append(parents[0]._replace(slope=None) if kind in _BASES else parents[0])
-            continue
-        name = _MARK.sub(lambda mark: columns[int(mark[1])].name, text)
-        term = _MARK.sub(lambda mark: columns[int(mark[1])].term, text)
-        if kind in _BASES and parents:
-            term = parents[0].term
-        # An imputer's further columns say where values were missing, which no variable shows.
-        is_known = kind not in _IMPUTERS and all(parent.sources for parent in parents)
-        sources = dict.fromkeys(j for parent in parents if is_known for j in parent.sources)
-        is_dummy = kind == "OneHotEncoder" and any(parent.slope for parent in parents)
-        made.append(Column(name, term, tuple(sources), None, is_dummy))
-    return made
-
-
-def _through_pipeline(pipeline: Any, columns: list[Column]) -> list[Column] | None:
-    for _, step in pipeline.steps:
-        traced = trace(step, columns)
-        if traced is None:
-            names = output_names(step, [column.name for column in columns])
-            if names is None:
-                return None
-            traced = [Column(name, name) for name in names]
-        columns = traced
-    return columns
-
-
-def _through_column_transformer(step: Any, columns: list[Column]) -> list[Column] | None:
-    inputs = getattr(step, "_transformer_to_input_indices", None)
-    if inputs is None:
-        return None
-    parts = {}
-    for label, transformer, _ in step.transformers_:
+def _branches(step: Any, data: Any, columns: list[Column]) -> Iterator[tuple[str, list[Column]]]:
+    """Each branch is run again by itself, because the joined output hides its inner steps."""
+    if type(step) is FeatureUnion:
+        for label, transformer in step.transformer_list:
+            if transformer != "drop":
+                yield label, run_steps([transformer], data, columns)[1]
+        return
+    for label, transformer, selection in step.transformers_:
         span = step.output_indices_[label]
-        if width := span.stop - span.start:
-            given = [columns[j] for j in inputs[label]]
-            made = _through_pipeline(Pipeline([(label, transformer)]), given)
-            if made is None or len(made) != width:
-                made = [Column(f"{label}__{k}", f"{label}__{k}") for k in range(width)]
-            parts[label] = made
-    return _side_by_side(parts, step.transformer_weights)
-
-
-def _through_union(step: Any, columns: list[Column]) -> list[Column] | None:
-    parts = {}
-    for label, transformer in step.transformer_list:
-        if transformer != "drop":
-            made = _through_pipeline(Pipeline([(label, transformer)]), columns)
-            if made is None:
-                return None
-            parts[label] = made
-    return _side_by_side(parts, step.transformer_weights)
+        if span.stop > span.start:
+            positions = [int(j) for j in step._transformer_to_input_indices[label]]
+            # A single key, not in a list, hands over a vector: the input of a text vectoriser.
+            is_vector = isinstance(selection, str | Integral)
+            part = _safe_indexing(data, positions[0] if is_vector else positions, axis=1)
+            given = [] if is_vector else [columns[j] for j in positions]
+            yield label, run_steps([transformer], part, given)[1]
 
 
 def _side_by_side(parts: dict[str, list[Column]], weights: dict[str, float] | None) -> list[Column]:
@@ -143,8 +68,7 @@ def _side_by_side(parts: dict[str, list[Column]], weights: dict[str, float] | No
     uses = Counter(column.name for part in parts.values() for column in part)
     joined = []
     for label, part in parts.items():
-        for column in _rescaled(part, np.full(len(part), (weights or {}).get(label, 1.0))):
-            if uses[column.name] > 1:
-                column = column._replace(name=f"{label}__{column.name}")
-            joined.append(column)
+        for column in part:
+            name = f"{label}__{column.name}" if uses[column.name] > 1 else column.name
+            joined.append(replace(column.rescaled((weights or {}).get(label, 1.0)), name=name))
     return joined

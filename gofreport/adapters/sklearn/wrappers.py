@@ -23,10 +23,10 @@ class Unwrapped:
 def unwrap(model: Any) -> Unwrapped:
     found = Unwrapped(model)
     while True:
-        outer = found.estimator = _thawed(found.estimator)
+        outer = found.estimator = thawed(found.estimator)
         if type(outer) is Pipeline:
             *steps, found.estimator = (step for _, step in outer.steps)
-            found.steps += _flattened(steps)
+            found.steps += flattened(steps)
         elif isinstance(outer, BaseSearchCV):
             if not hasattr(outer, "cv_results_"):
                 raise not_fitted(outer)
@@ -52,7 +52,7 @@ def not_fitted(estimator: Any) -> ValueError:
 
 def nested_steps(steps: list[Any]) -> Iterator[Any]:
     """The steps, and every transformer inside them."""
-    for step in _flattened(steps):
+    for step in flattened(steps):
         yield step
         parts = getattr(step, "transformers_", None) or getattr(step, "transformer_list", [])
         yield from nested_steps([part[1] for part in parts])
@@ -83,15 +83,15 @@ def aligned_columns(X: Any, first: Any) -> Any:
     return X
 
 
-def _thawed(estimator: Any) -> Any:
+def thawed(estimator: Any) -> Any:
     while type(estimator).__name__ == "FrozenEstimator":
         estimator = estimator.estimator
     return estimator
 
 
-def _flattened(steps: list[Any]) -> Iterator[Any]:
-    for step in map(_thawed, steps):
+def flattened(steps: list[Any]) -> Iterator[Any]:
+    for step in map(thawed, steps):
         if type(step) is Pipeline:
-            yield from _flattened([inner for _, inner in step.steps])
+            yield from flattened([inner for _, inner in step.steps])
         elif step is not None and not isinstance(step, str):
             yield step

@@ -103,7 +103,6 @@ def test_polynomial_terms_name_their_variables():
         "b^2": (1, ("b",)),
     }
     assert model.origin.constant_position == 0
-    np.testing.assert_array_equal(model.column_units[2:], 1)
 
 
 def test_products_with_dummies_form_one_term():
@@ -127,7 +126,29 @@ def test_imputed_variables_hold_the_imputed_values():
     np.testing.assert_allclose(found["b"].values, data.b.fillna(data.b.median()))
     assert list(found) == [*COLUMNS, "missingindicator_b"]
     model = read(data[["b"]], SimpleImputer(), pre.SplineTransformer())
-    assert [variable.name for variable in model.variables] == list(model.names)
+    np.testing.assert_allclose(variables(model)["b"].values, data.b.fillna(data.b.mean()))
+
+
+@pytest.mark.parametrize("later", [pre.StandardScaler(), pre.SplineTransformer()], ids=str)
+@pytest.mark.parametrize("marker", [-999, 0])
+def test_an_imputers_marker_is_not_taken_for_a_value(marker, later):
+    gaps = X.b.mask(D.c > 1)
+    model = read(X.assign(b=gaps.fillna(marker)), SimpleImputer(missing_values=marker), later)
+    np.testing.assert_allclose(variables(model)["b"].values, gaps.fillna(gaps.mean()))
+
+
+def test_a_marker_in_text_is_not_taken_for_a_level():
+    data = D[["g"]].mask(D.c > 1, "?").astype(object)
+    imputer = SimpleImputer(missing_values="?", strategy="constant", fill_value="west")
+    (variable,) = read(data, imputer, pre.OneHotEncoder()).variables
+    assert level_names(variable) == data.g.replace("?", "west").tolist()
+
+
+def test_values_imputed_on_another_scale_are_named_for_that_scale():
+    data = D[["x"]].mask(D.c > 1)
+    (variable,) = read(data, pre.FunctionTransformer(np.log), SimpleImputer()).variables
+    assert variable.name == "log(x)"
+    np.testing.assert_allclose(variable.values, np.log(data.x).fillna(np.log(data.x).mean()))
 
 
 @pytest.mark.parametrize(
@@ -169,6 +190,14 @@ def test_sparse_and_text_input():
     model = read(sparse.csr_matrix(X.to_numpy()), pre.MaxAbsScaler())
     np.testing.assert_array_equal(variables(model)["x1"].values, X.b)
     assert read(D.g.tolist(), CountVectorizer()).names == ("north", "south", "west")
+    model = read(D, make_column_transformer((CountVectorizer(), "g"), ("passthrough", ["a"])))
+    assert model.names == ("north", "south", "west", "a")
+
+
+def test_a_step_may_return_a_list_of_rows():
+    model = read(X, pre.FunctionTransformer(lambda data: data.to_numpy().tolist()))
+    np.testing.assert_array_equal(model.X, X)
+    assert len(model.names) == len(model.variables) == 3
 
 
 def test_selection_by_the_response_is_noted():

@@ -1,0 +1,65 @@
+"""Confirm the units claimed for a Pipeline's columns, and say where they are not the user's."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from gofreport.adapters.sklearn.columns import Column
+from gofreport.model.design import Design
+from gofreport.runtime.arrays import Array
+from gofreport.runtime.words import agree, listing
+
+# Of a column's range: room for centring in single precision, yet invisible in a coefficient.
+_MISMATCH = 1e-3
+_ROUNDING = 1e-12  # of its size: all that there is to the range of a constant column
+_MOST_NAMED = 12  # a note should name its columns, but a vectoriser makes thousands
+
+
+def confirmed_units(design: Design, columns: list[Column]) -> tuple[Array | None, tuple[str, ...]]:
+    """`Design.column_units`, and notes on the coefficients that they do not put in user units."""
+    units = np.ones(len(columns))
+    unconfirmed, by_step = [], defaultdict(list)
+    centred: dict[str, None] = {}
+    for j, (name, column) in enumerate(zip(design.names, columns, strict=True)):
+        if not _is_as_claimed(design.X[:, j], column):
+            unconfirmed.append(name)
+            continue
+        units[j] = column.scale
+        centred |= dict.fromkeys(column.centred)
+        for step in column.unit_steps:
+            by_step[step].append(name)
+
+    notes = [
+        f"{_coefficients(names)} in the units that the Pipeline's {step} step returns, which "
+        "cannot be converted to those of `X`."
+        for step, names in by_step.items()
+    ]
+    if unconfirmed:
+        notes.append(
+            f"{_coefficients(unconfirmed)} per unit of the Pipeline's output, which does not "
+            "rise in proportion to the values in `X`."
+        )
+    if centred:
+        notes.append(
+            f"The Pipeline centres {listing(centred, _MOST_NAMED)} before it forms powers and "
+            "products, as their names show. The coefficients of lower-order terms are therefore "
+            "slopes at those centres, not at 0."
+        )
+    return None if (units == 1).all() else units, tuple(notes)
+
+
+def _is_as_claimed(held: Array, column: Column) -> bool:
+    """Whether the column moves by `scale` for each unit of what it names, in every row."""
+    if not column.scale > 0:  # a negative unit would turn confidence intervals round
+        return False
+    try:
+        claimed = column.scale * column.numbers()
+    except (TypeError, ValueError):  # a step that was taken to pass text on has converted it
+        return False
+    allowed = _MISMATCH * np.ptp(held) + _ROUNDING * np.abs(claimed).max()
+    return claimed.shape == held.shape and bool(np.ptp(held - claimed) <= allowed)
+
+
+def _coefficients(names: list[str]) -> str:
+    noun, verb = agree(len(names), "coefficient", "coefficients"), agree(len(names), "is", "are")
+    return f"The {noun} of {listing(names, _MOST_NAMED)} {verb}"
