@@ -103,13 +103,26 @@ def _logistic_objective(estimator: Any) -> Objective:
         return Objective()
     share = {"l1": 1.0, "l2": 0.0}.get(penalty)
     if share is None:
-        share = _setting(estimator, "l1_ratio")
+        share = _l1_ratio(estimator)
     strength = 1 / _setting(estimator, "C")
     return Objective(
         l1=strength * share,
         l2=strength * (1 - share) / coefficient_factor(estimator),
-        intercept_scaling=estimator.intercept_scaling if estimator.solver == "liblinear" else None,
+        intercept_scaling=_intercept_scaling(estimator)
+        if estimator.solver == "liblinear"
+        else None,
     )
+
+
+def _l1_ratio(estimator: Any) -> float:
+    """With refit=False, LogisticRegressionCV stores 0 unless it mixed the two penalties."""
+    tried = {float(r) for r in getattr(estimator, "l1_ratios_", ()) if r is not None}
+    return tried.pop() if len(tried) == 1 else _setting(estimator, "l1_ratio")
+
+
+def _intercept_scaling(estimator: Any) -> float:
+    """LogisticRegressionCV passes the setting to its folds, but not to its last fit."""
+    return 1.0 if getattr(estimator, "refit", False) else float(estimator.intercept_scaling)
 
 
 def _setting(estimator: Any, name: str) -> float:
@@ -128,6 +141,8 @@ def unfitted_twin(estimator: Any, seed: int) -> Any:
         given |= {name: _setting(estimator, name) for name in ("alpha", "C", "l1_ratio")}
         given["n_nonzero_coefs"] = max(np.count_nonzero(estimator.coef_), 1)
         given.pop("precompute", None)
+        if "intercept_scaling" in given:
+            given["intercept_scaling"] = _intercept_scaling(estimator)
     # A seed of its own keeps the twin away from numpy's global random state.
     given |= {"random_state": seed, "copy_X": True, "verbose": 0, "n_jobs": None}
     return twin.set_params(**{name: given[name] for name in allowed if name in given})

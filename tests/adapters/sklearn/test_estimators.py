@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 D = make_frame()
 X = D[COLUMNS]
+RARE = D.a + D.c > 1.5
 WHOLE = (X * 10).round()
 FORMS = {
     "array": lambda: WHOLE.to_numpy(),
@@ -170,6 +171,25 @@ def test_a_path_on_wide_data_is_sparse_to_its_end(estimator):
 def test_averaged_folds_have_no_optimum_to_meet():
     estimator = quietly(lm.LogisticRegressionCV(Cs=3, cv=2, refit=False).fit, X, D.binary)
     assert "refit=False" in notes(adapt(estimator, X, D.binary))
+
+
+@pytest.mark.parametrize("refit", [True, False])
+def test_a_cross_validated_l1_penalty_is_sparse_with_or_without_a_refit(refit):
+    has_penalty = lm.LogisticRegressionCV().get_params().get("penalty") == "l2"
+    l1 = {"penalty": "l1"} if has_penalty else {"l1_ratios": (1,)}
+    estimator = lm.LogisticRegressionCV(Cs=[0.1, 0.2], cv=3, solver="liblinear", refit=refit, **l1)
+    assert adapt(quietly(estimator.fit, X, D.binary), X, D.binary).origin.penalty == "sparse"
+
+
+@pytest.mark.parametrize("is_tuned", [True, False])
+def test_intercept_scaling_is_read_as_the_last_fit_used_it(is_tuned):
+    options = {"solver": "liblinear", "intercept_scaling": 100}
+    estimator = lm.LogisticRegression(C=0.02, **options)
+    if is_tuned:
+        estimator = lm.LogisticRegressionCV(Cs=[0.01, 0.03], cv=3, **options)
+    assert adapt(quietly(estimator.fit, X, RARE), X, RARE).origin.converged
+    with pytest.raises(ValueError, match="not the data"):
+        adapt(estimator, X[:100], RARE[:100])
 
 
 ESTIMATORS = [
