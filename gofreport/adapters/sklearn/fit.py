@@ -2,11 +2,14 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from inspect import signature
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.feature_selection import SelectorMixin, VarianceThreshold
+from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.validation import has_fit_parameter
 
 from gofreport.adapters.refusals import refusal, several_classes, several_responses
@@ -129,6 +132,8 @@ def _read_either_order(
 def _read(parts: Unwrapped, given: Transformed, X: Any, y: Any, weights: Any) -> Regression:
     estimator, design, n_rows = parts.estimator, given.design, len(given.design.X)
     family, link = family_and_link(estimator)
+    if isinstance(weights, Real):  # scikit-learn gives a single number to every row
+        weights = np.full(n_rows, weights)
     sample_weight = as_weights(weights, "sample_weight", n_rows)
     name = response_name_of(y)
     if family.name == "binomial":
@@ -195,5 +200,8 @@ def _transformed(y: Array, name: str, steps: list[Any]) -> tuple[Array, str, tup
 
 def _class_weights(estimator: Any, y: Array, weights: Array) -> Array:
     if estimator.class_weight == "balanced":
+        # scikit-learn balances the row counts until it can pass this function the weights (1.7).
+        if "sample_weight" not in signature(compute_class_weight).parameters:
+            weights = np.ones(len(y))
         return weights.sum() / (2 * np.array([weights @ (1 - y), weights @ y]))
     return np.array([estimator.class_weight.get(label, 1.0) for label in estimator.classes_])

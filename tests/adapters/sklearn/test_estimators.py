@@ -118,6 +118,27 @@ def test_class_weights_are_flagged_and_left_out_of_the_weights():
     assert model.origin.class_weighted and model.origin.converged and model.response.is_binary
 
 
+@pytest.mark.parametrize("solver", ["lbfgs", "liblinear"])
+@pytest.mark.parametrize("is_tuned", [True, False])
+def test_balanced_class_weights_combine_with_sample_weights(is_tuned, solver):
+    options = {"class_weight": "balanced", "solver": solver}
+    estimator = lm.LogisticRegression(**options)
+    if is_tuned:
+        estimator = lm.LogisticRegressionCV(Cs=3, cv=3, **options)
+    weights = np.where(RARE, 3.0, 1.0)
+    data = X[["a", "b"]]
+    quietly(estimator.fit, data, RARE, sample_weight=weights)
+    assert adapt(estimator, data, RARE, weights).origin.converged
+
+
+@pytest.mark.parametrize("estimator", [lm.LinearRegression(), lm.Ridge(50), lm.Lasso(0.1)], ids=str)
+@pytest.mark.parametrize("weight", [2, np.float32(0.5)])
+def test_a_single_number_weights_every_row(estimator, weight):
+    model = adapt(estimator.fit(X, D.real, sample_weight=weight), X, D.real, weight)
+    np.testing.assert_array_equal(model.response.weights, np.full(len(X), weight))
+    assert model.origin.converged
+
+
 def test_all_rows_instead_of_the_training_rows():
     with pytest.raises(ValueError, match="not the data"):
         adapt(lm.LogisticRegression().fit(X[:150], D.binary[:150]), X, D.binary)
