@@ -13,6 +13,7 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.validation import has_fit_parameter
 
 from gofreport.adapters.refusals import refusal, several_classes, several_responses
+from gofreport.adapters.sklearn.approximations import approximate_steps
 from gofreport.adapters.sklearn.design import Transformed, transformed_design
 from gofreport.adapters.sklearn.objectives import family_and_link, plain_form
 from gofreport.adapters.sklearn.optimality import (
@@ -170,7 +171,9 @@ def _read(parts: Unwrapped, given: Transformed, X: Any, y: Any, weights: Any) ->
         total = total * by_class[values.astype(np.intp)]
         origin = replace(origin, class_weighted=not np.isclose(*by_class))
     response = Response(values, family, link, total, np.zeros(n_rows))
-    training = Training(given.seen, targets, sample_weight, response)
+    training = Training(
+        given.seen, targets, sample_weight, response, approximate_steps(parts.steps)
+    )
     return replace(record, origin=how_fitted(estimator, design, training, origin))
 
 

@@ -1,7 +1,7 @@
 """Tell data that an estimator never saw from a fit that merely stopped early.
 
-On its own data a fit's score balances its penalty. Where it does not, the same solver is run
-on the data given: if that does far better, the data is not the estimator's.
+On its own data, the gradient of a fit's penalised loss is zero. Where it is not, the same solver
+is run on the data given: if that does far better, the data is not the estimator's.
 """
 
 from dataclasses import dataclass, replace
@@ -21,12 +21,15 @@ from gofreport.model.record import Origin
 from gofreport.model.response import Response
 from gofreport.model.score import Score
 from gofreport.runtime.arrays import Array
+from gofreport.runtime.words import listing
 
 # In standard errors: what default stopping rules leave on well-scaled data, with room to spare.
 _ITERATIVE_SLACK = 0.15
 _STOCHASTIC_SLACK = 0.75  # SAG stops as soon as one pass happens to change little
 _FAR_BETTER = 10
 _REFITS = 5
+# In standard deviations of what jitter adds to a score: hardly ever reached, even by 10,000 columns.
+_JITTER_SLACK = 5
 
 
 class OtherDataError(ValueError):
@@ -41,6 +44,7 @@ class Training:
     y: Array
     sample_weight: Array | None
     response: Response  # its weights include any class weights
+    approximate_steps: tuple[str, ...]  # where there are any, `X` is only near what `fit` was given
 
 
 def with_coefficients(design: Design, estimator: Any) -> Design:
@@ -57,18 +61,32 @@ def with_coefficients(design: Design, estimator: Any) -> Design:
 def how_fitted(estimator: Any, design: Design, training: Training, origin: Origin) -> Origin:
     """`origin` with the penalty and convergence. Raises OtherDataError where that is clear."""
     response = training.response
+    if jitter := getattr(estimator, "jitter", None):
+        response = replace(response, y=response.y + jitter / 2)  # the mean of the noise
+        origin = _noted(
+            origin,
+            f"The fit added noise to the response (jitter={jitter:g}). The checks use the response "
+            "without it.",
+        )
     objective = objective_of(estimator, response.weights.sum())
     balance = _Balance(design, response, objective)
     origin = _with_penalty(origin, balance)
     ran_out = _ran_out_of_iterations(estimator)
     if not getattr(estimator, "refit", True):
         note = "The coefficients average the cross-validation folds, as refit=False asks."
-        origin = replace(origin, notes=(*origin.notes, note))
+        origin = _noted(origin, note)
 
-    slack = _STOCHASTIC_SLACK if _is_stochastic(estimator) else _ITERATIVE_SLACK
-    tolerance = max(balance.score.tolerance, 0 if objective.is_exact else slack)
+    tolerance = _tolerance(estimator, balance)
     if balance.imbalance > tolerance:
         can_repeat = getattr(estimator, "refit", True) and (not ran_out or _is_cyclic(estimator))
+        if training.approximate_steps:
+            can_repeat = False
+            origin = _noted(
+                origin,
+                f"The columns from {listing(training.approximate_steps)} are not exactly those "
+                "that the regression was fitted on, so `X` and `y` could not be confirmed as "
+                "the training data.",
+            )
         if (_always_descends(estimator, balance) and _is_worse_than_start(balance)) or (
             can_repeat
             and not _meets_own_rule(estimator, balance)
@@ -77,8 +95,12 @@ def how_fitted(estimator: Any, design: Design, training: Training, origin: Origi
             raise _other_data(estimator, training)
         if can_repeat and balance.imbalance > max(tolerance, 1):
             note = "The solver stopped short of the optimum. Scale the columns or lower `tol`."
-            return replace(origin, converged=False, notes=(*origin.notes, note))
+            return replace(_noted(origin, note), converged=False)
     return replace(origin, converged=not ran_out or balance.imbalance < balance.score.tolerance)
+
+
+def _noted(origin: Origin, note: str) -> Origin:
+    return replace(origin, notes=(*origin.notes, note))
 
 
 class _Balance:
@@ -99,6 +121,16 @@ class _Balance:
                 _penalty_gradient(objective, value, np.array([gradient]))[0] / scaling
             )
         self.imbalance = score.standardised(self.gaps, self.intercept_gap)
+
+
+def _tolerance(estimator: Any, balance: _Balance) -> float:
+    """The imbalance that a sound fit may leave on its own data."""
+    score = balance.score
+    slack = _STOCHASTIC_SLACK if _is_stochastic(estimator) else _ITERATIVE_SLACK
+    tolerance = max(score.tolerance, 0 if balance.objective.is_exact else slack)
+    if jitter := getattr(estimator, "jitter", None):  # uniform between 0 and this
+        tolerance += _JITTER_SLACK * jitter * np.sqrt(score.n_rows / 12) / score.residual_length
+    return float(tolerance)
 
 
 def _penalty_gradient(objective: Objective, coef: Array, score: Array) -> Array:

@@ -189,6 +189,21 @@ def test_a_path_on_wide_data_is_sparse_to_its_end(estimator):
     assert adapt(quietly(estimator.fit, data, y), data, y).origin.penalty == "sparse"
 
 
+@pytest.mark.parametrize("estimator", [lm.LassoLars(0.1), lm.Lars()], ids=str)
+@pytest.mark.parametrize("jitter", [0.01, 1, 30])
+def test_jitter_is_not_a_failure_to_converge(estimator, jitter):
+    estimator.set_params(jitter=jitter, random_state=0).fit(X, D.real)
+    model = adapt(estimator, X, D.real)
+    assert model.origin.converged and "jitter" in notes(model)
+    np.testing.assert_array_equal(model.response.y, D.real)
+
+
+def test_slight_jitter_does_not_excuse_other_data():
+    estimator = lm.LassoLars(0.01, jitter=0.01, random_state=0).fit(X[:100], D.real[:100])
+    with pytest.raises(ValueError, match="not the data"):
+        adapt(estimator, X[100:], D.real[100:])
+
+
 def test_averaged_folds_have_no_optimum_to_meet():
     estimator = quietly(lm.LogisticRegressionCV(Cs=3, cv=2, refit=False).fit, X, D.binary)
     assert "refit=False" in notes(adapt(estimator, X, D.binary))

@@ -1,5 +1,7 @@
 """Names, variables and units recovered through scikit-learn's wrappers."""
 
+import pickle
+
 import numpy as np
 import polars as pl
 import pytest
@@ -7,15 +9,16 @@ from scipy import sparse
 from sklearn import linear_model as lm
 from sklearn import preprocessing as pre
 from sklearn.compose import ColumnTransformer, TransformedTargetRegressor, make_column_transformer
-from sklearn.decomposition import PCA
+from sklearn.decomposition import NMF, PCA
+from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.feature_selection import SelectKBest, f_regression
-from sklearn.impute import SimpleImputer
+from sklearn.impute import IterativeImputer, SimpleImputer
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline, make_union
 
 from gofreport.adapters import adapt
-from tests.adapters.data import COLUMNS, level_names, make_frame, means, notes, variables
+from tests.adapters.data import COLUMNS, level_names, make_frame, means, notes, quietly, variables
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -198,6 +201,63 @@ def test_a_step_may_return_a_list_of_rows():
     model = read(X, pre.FunctionTransformer(lambda data: data.to_numpy().tolist()))
     np.testing.assert_array_equal(model.X, X)
     assert len(model.names) == len(model.variables) == 3
+
+
+def wide_data():
+    rng = np.random.default_rng(0)
+    data = rng.uniform(size=(600, 100))
+    return data, 3 * data[:, :20].sum(axis=1) + rng.normal(size=600)
+
+
+class ShrunkAfterFitting:
+    """As the target encoders of other libraries, it gives its own rows other values."""
+
+    def fit(self, data, y):
+        return self
+
+    def transform(self, data):
+        return 0.9 * (data[:, :5] - 0.5)
+
+    def fit_transform(self, data, y):
+        return data[:, :5] - 0.5
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        PCA(20, random_state=0),
+        make_union(PCA(20, random_state=0)),
+        NMF(10, max_iter=10, random_state=0),
+        ShrunkAfterFitting(),
+    ],
+    ids=["pca", "nested", "nmf", "own"],
+)
+def test_a_step_that_fits_on_approximate_columns_is_accepted(step):
+    data, y = wide_data()
+    pipeline = quietly(make_pipeline(step, lm.LinearRegression()).fit, data, y)
+    model = adapt(pipeline, data, y)
+    assert model.origin.converged and "could not be confirmed" in notes(model)
+    with pytest.raises(ValueError, match="not the data"):
+        adapt(pipeline, data, y[::-1])
+
+
+def test_a_test_set_is_still_refused_after_an_exact_pca():
+    data, y = wide_data()
+    pipeline = make_pipeline(PCA(20, svd_solver="full"), lm.LinearRegression())
+    with pytest.raises(ValueError, match="not the data"):
+        adapt(pipeline.fit(data[:400], y[:400]), data[400:], y[400:])
+
+
+def test_an_imputer_that_draws_its_values_keeps_its_random_state():
+    data = D[COLUMNS].assign(a=D.a.mask(D.c > 0))
+    imputer = IterativeImputer(sample_posterior=True, max_iter=2, random_state=0)
+    branches = make_column_transformer((imputer, COLUMNS))
+    pipeline = make_pipeline(branches, lm.LinearRegression()).fit(data, D.real)
+    generator = branches.transformers_[0][1].random_state_
+    before = pickle.dumps(generator)
+    model = adapt(pipeline, data, D.real)
+    assert pickle.dumps(generator) == before
+    np.testing.assert_array_equal(variables(model)["a"].values, model.X[:, 0])
 
 
 def test_selection_by_the_response_is_noted():
