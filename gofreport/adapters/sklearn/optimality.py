@@ -16,6 +16,7 @@ from gofreport.adapters.sklearn.objectives import (
     objective_of,
     unfitted_twin,
 )
+from gofreport.adapters.sklearn.truncation import lost_length
 from gofreport.model.design import Design
 from gofreport.model.record import Origin
 from gofreport.model.response import Response
@@ -76,7 +77,7 @@ def how_fitted(estimator: Any, design: Design, training: Training, origin: Origi
         note = "The coefficients average the cross-validation folds, as refit=False asks."
         origin = _noted(origin, note)
 
-    tolerance = _tolerance(estimator, balance)
+    tolerance, stopped_short = _tolerance(estimator, balance), False
     if balance.imbalance > tolerance:
         can_repeat = getattr(estimator, "refit", True) and (not ran_out or _is_cyclic(estimator))
         if training.approximate_steps:
@@ -93,9 +94,16 @@ def how_fitted(estimator: Any, design: Design, training: Training, origin: Origi
             and _refits_do_far_better(estimator, training, balance)
         ):
             raise _other_data(estimator, training)
-        if can_repeat and balance.imbalance > max(tolerance, 1):
-            note = "The solver stopped short of the optimum. Scale the columns or lower `tol`."
-            return replace(_noted(origin, note), converged=False)
+        stopped_short = can_repeat and balance.imbalance > max(tolerance, 1)
+    if not training.approximate_steps and _dropped_directions(estimator, balance):
+        note = (
+            "LinearRegression did not reach the least-squares fit, because the columns differ "
+            "too much in size or are nearly redundant. Centre and scale them."
+        )
+        return replace(_noted(origin, note), converged=False)
+    if stopped_short:
+        note = "The solver stopped short of the optimum. Scale the columns or lower `tol`."
+        return replace(_noted(origin, note), converged=False)
     return replace(origin, converged=not ran_out or balance.imbalance < balance.score.tolerance)
 
 
@@ -156,6 +164,11 @@ def _with_penalty(origin: Origin, balance: _Balance) -> Origin:
         if gradient < 0.01:
             return replace(origin, notes=(*notes, "The penalty is too weak to have any effect."))
     return replace(origin, penalty="sparse" if objective.l1 > 0 else "dense", notes=notes)
+
+
+def _dropped_directions(estimator: Any, balance: _Balance) -> bool:
+    noise = balance.score.residual_length / np.sqrt(balance.score.n_rows)
+    return bool(lost_length(estimator, balance.design, balance.response) > _ITERATIVE_SLACK * noise)
 
 
 def _ran_out_of_iterations(estimator: Any) -> bool:

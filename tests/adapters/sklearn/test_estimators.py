@@ -177,6 +177,35 @@ def test_a_solver_that_ended_worse_than_it_began_is_unconverged_not_refused():
     assert not adapt(sag, X, D.real, weights).origin.converged
 
 
+TIME = np.linspace(0, 1, len(D))
+YEAR = 2000 + 20 * TIME
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix], ids=["dense", "sparse"])
+@pytest.mark.parametrize(
+    "columns",
+    [
+        *([per_second * (1.7e9 + 3e7 * TIME), D.a, D.c] for per_second in (1, 1e3, 1e9)),
+        [1e9 * (1.7e9 + 3e7 * TIME), D.c],
+        [1.7e9 + 1e4 * TIME, D.a],
+        [YEAR, YEAR**2, YEAR**3 / 1e3],
+    ],
+    ids=["seconds", "milliseconds", "nanoseconds", "weak", "hours", "powers"],
+)
+def test_least_squares_beside_a_timestamp_is_converged_only_if_it_is_the_best_fit(columns, form):
+    data, y = np.column_stack(columns), D.real + 20 * (TIME - 0.5) ** 3
+    estimator = lm.LinearRegression().fit(form(data), y)
+    scaled = (data - data.mean(axis=0)) / data.std(axis=0)
+    best = np.linalg.lstsq(scaled, y - y.mean(), rcond=None)[1][0]
+    is_best = np.sum((y - estimator.predict(data)) ** 2) < best * (1 + 1e-4)
+    assert adapt(estimator, form(data), y).origin.converged == is_best
+
+
+def test_a_full_set_of_dummies_is_no_failure_to_converge():
+    data = pd.get_dummies(D[["g", "a"]], dtype=float)
+    assert adapt(lm.LinearRegression().fit(data, D.real), data, D.real).origin.converged
+
+
 def global_random_state():
     _, keys, position, *_ = np.random.get_state()  # noqa: NPY002
     return keys.tobytes(), position
