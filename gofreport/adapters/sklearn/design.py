@@ -37,5 +37,7 @@ def transformed_design(X: Any, steps: list[Any]) -> Transformed:
     is_array = isinstance(data, np.ndarray) and data.ndim == 2
     named = pd.DataFrame(data, columns=names, copy=False) if is_array else data
     design = Design(as_matrix(named, "X"), names)
+    if not len(design.X):
+        return Transformed(design, data)
     units, notes = confirmed_units(design, columns)
     return Transformed(with_terms(replace(design, column_units=units), columns), data, notes)

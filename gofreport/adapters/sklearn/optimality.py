@@ -29,7 +29,7 @@ _ITERATIVE_SLACK = 0.15
 _STOCHASTIC_SLACK = 0.75  # SAG stops as soon as one pass happens to change little
 _FAR_BETTER = 10
 _REFITS = 5
-# In standard deviations of what jitter adds to a score: hardly ever reached, even by 10,000 columns.
+# In standard deviations of what jitter adds to a score: rarely reached among 10,000 columns.
 _JITTER_SLACK = 5
 
 

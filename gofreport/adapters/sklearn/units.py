@@ -21,10 +21,10 @@ def confirmed_units(design: Design, columns: list[Column]) -> tuple[Array | None
     unconfirmed, by_step = [], defaultdict(list)
     centred: dict[str, None] = {}
     for j, (name, column) in enumerate(zip(design.names, columns, strict=True)):
-        if not _is_as_claimed(design.X[:, j], column):
+        if (unit := _unit(design.X[:, j], column)) is None:
             unconfirmed.append(name)
             continue
-        units[j] = column.scale
+        units[j] = unit
         centred |= dict.fromkeys(column.centred)
         for step in column.unit_steps:
             by_step[step].append(name)
@@ -48,16 +48,22 @@ def confirmed_units(design: Design, columns: list[Column]) -> tuple[Array | None
     return None if (units == 1).all() else units, tuple(notes)
 
 
-def _is_as_claimed(held: Array, column: Column) -> bool:
-    """Whether the column moves by `scale` for each unit of what it names, in every row."""
-    if not column.scale > 0:  # a negative unit would turn confidence intervals round
-        return False
+def _unit(held: Array, column: Column) -> float | None:
+    """How far the column rises for each unit of what it names, if that is so in every row."""
     try:
-        claimed = column.scale * column.numbers()
+        named = column.numbers()
     except (TypeError, ValueError):  # a step that was taken to pass text on has converted it
-        return False
-    allowed = _MISMATCH * np.ptp(held) + _ROUNDING * np.abs(claimed).max()
-    return claimed.shape == held.shape and bool(np.ptp(held - claimed) <= allowed)
+        return None
+    if named.shape != held.shape or not np.isfinite(named).all():
+        return None
+    # A scaler with copy=False also rescales the other branches of a FeatureUnion.
+    measured = float(np.ptp(held) / (np.ptp(named) or np.inf))
+    for unit in (column.scale, measured):
+        allowed = _MISMATCH * np.ptp(held) + _ROUNDING * unit * np.abs(named).max()
+        # A negative unit would turn confidence intervals round.
+        if unit > 0 and np.ptp(held - unit * named) <= allowed:
+            return unit
+    return None
 
 
 def _coefficients(names: list[str]) -> str:

@@ -53,7 +53,7 @@ def terms(model):
     ],
 )
 def test_rescaled_coefficients_convert_to_the_users_units(steps):
-    pipeline = make_pipeline(*steps, lm.Ridge(alpha=0, solver="svd")).fit(X, D.real)
+    pipeline = make_pipeline(*steps, lm.Ridge(0, solver="svd")).fit(X, D.real)
     model = adapt(pipeline, X, D.real)
     plain = np.linalg.lstsq(np.column_stack([X, np.ones(len(X))]), D.real, rcond=None)[0]
     np.testing.assert_allclose(model.coef * model.column_units, plain[:3], rtol=1e-6)

@@ -8,7 +8,7 @@ from sklearn.compose import ColumnTransformer, make_column_transformer
 from sklearn.decomposition import PCA
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LinearRegression
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import make_pipeline, make_union
 
 from gofreport import diagnose
 from gofreport.adapters import adapt
@@ -133,6 +133,13 @@ def test_a_unit_that_the_data_contradicts_is_not_claimed():
     model = adapt(pipeline, AGE, Y)
     assert model.column_units is None
     assert "of age is per unit of the Pipeline's output" in notes(model)
+
+
+def test_a_branch_that_its_neighbour_rescales_in_place_is_in_the_users_units():
+    square = pre.PolynomialFeatures((2, 2), include_bias=False)
+    union = make_union("passthrough", make_pipeline(pre.StandardScaler(copy=False), square))
+    expected = {"age": AGE.age, "(age - 45)^2": (AGE.age - 45) ** 2}
+    assert reported(AGE, pre.MaxAbsScaler(), union) == by_hand(expected)
 
 
 def test_a_reversed_column_is_not_given_a_negative_unit():
