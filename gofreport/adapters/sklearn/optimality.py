@@ -16,7 +16,7 @@ from gofreport.adapters.sklearn.objectives import (
     objective_of,
     unfitted_twin,
 )
-from gofreport.adapters.sklearn.truncation import lost_length
+from gofreport.adapters.sklearn.truncation import fitted_rounding_error, lost_length
 from gofreport.model.design import Design
 from gofreport.model.record import Origin
 from gofreport.model.response import Response
@@ -78,7 +78,7 @@ def how_fitted(estimator: Any, design: Design, training: Training, origin: Origi
         origin = _noted(origin, note)
 
     tolerance, stopped_short = _tolerance(estimator, balance), False
-    if balance.imbalance > tolerance:
+    if balance.imbalance > tolerance and not fitted_rounding_error(estimator):
         can_repeat = getattr(estimator, "refit", True) and (not ran_out or _is_cyclic(estimator))
         if training.approximate_steps:
             can_repeat = False

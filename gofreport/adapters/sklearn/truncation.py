@@ -1,4 +1,4 @@
-"""Find what LinearRegression lost by treating badly scaled columns as redundant.
+"""Find where LinearRegression misjudged which columns are redundant.
 
 It drops directions that are short beside the longest, as all are beside a timestamp. Each
 column's own gradient can then be tiny, so only a joint fit shows the loss.
@@ -14,6 +14,8 @@ from gofreport.model.response import Response
 
 # Among standardised columns, directions shorter than this are rounding error in each precision.
 _REDUNDANT = {"float32": 1e-5, "float64": 1e-7}
+# In machine epsilons of the longest direction: what rounding leaves of a redundant one.
+_ROUNDING_STEPS = 100
 
 
 def lost_length(estimator: Any, design: Design, response: Response) -> float:
@@ -32,3 +34,11 @@ def lost_length(estimator: Any, design: Design, response: Response) -> float:
     residual = root_weight * (response.y - design.X @ design.coef - design.intercept)
     step = np.linalg.lstsq(columns, residual, rcond=_REDUNDANT[estimator.coef_.dtype.name])[0]
     return float(np.linalg.norm(columns @ step))
+
+
+def fitted_rounding_error(estimator: Any) -> bool:
+    """Whether it kept a direction that is only rounding error, which leaves a fit to chance."""
+    singular, rank = getattr(estimator, "singular_", None), getattr(estimator, "rank_", 0)
+    if singular is None or not rank:
+        return False
+    return bool(singular[rank - 1] < _ROUNDING_STEPS * np.finfo(singular.dtype).eps * singular[0])

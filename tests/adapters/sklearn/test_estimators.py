@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.special import expit
 from sklearn import linear_model as lm
 from sklearn.datasets import load_breast_cancer
+from sklearn.preprocessing import PolynomialFeatures, SplineTransformer
 
 from gofreport.adapters import adapt
 from tests.adapters.data import COLUMNS, make_frame, notes, quietly
@@ -204,6 +205,20 @@ def test_least_squares_beside_a_timestamp_is_converged_only_if_it_is_the_best_fi
 def test_a_full_set_of_dummies_is_no_failure_to_converge():
     data = pd.get_dummies(D[["g", "a"]], dtype=float)
     assert adapt(lm.LinearRegression().fit(data, D.real), data, D.real).origin.converged
+
+
+def test_least_squares_on_redundant_columns_is_accepted_in_any_row_order():
+    # Whether rounding error passes for a direction varies with the data, so try many sets.
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        basis = SplineTransformer(n_knots=3, degree=2).fit_transform(D[["a"]] + rng.normal())
+        data = PolynomialFeatures().fit_transform(basis + rng.uniform(size=4))
+        estimator = lm.LinearRegression().fit(data, D.real)
+        order = rng.permutation(len(D))
+        model = adapt(estimator, data[order], D.real.to_numpy()[order])
+        best = np.linalg.lstsq(data, D.real, rcond=1e-9)[0]
+        distance = np.linalg.norm(estimator.predict(data) - data @ best)
+        assert distance < 1 or not model.origin.converged
 
 
 def global_random_state():
