@@ -22,6 +22,7 @@ from gofreport.adapters.sklearn.optimality import (
     how_fitted,
     with_coefficients,
 )
+from gofreport.adapters.sklearn.units import time_notes
 from gofreport.adapters.sklearn.wrappers import (
     Unwrapped,
     aligned_columns,
@@ -65,7 +66,8 @@ def read_estimator(model: Any, X: Any, y: Any, sample_weight: Any) -> Regression
     with ignoring_warnings():
         columns = aligned_columns(X, [*parts.steps, estimator][0])
         given = transformed_design(columns, parts.steps)
-        given = given._replace(design=_fitted_design(given.design, estimator))
+        design = _fitted_design(given.design, estimator)
+        given = given._replace(design=design, notes=given.notes + time_notes(columns, design))
         if not (is_reordered(y, X) or is_reordered(sample_weight, X)):
             return _read(parts, given, X, y, sample_weight)
         return _read_either_order(parts, given, X, y, sample_weight)

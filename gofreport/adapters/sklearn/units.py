@@ -1,8 +1,10 @@
 """Confirm the units claimed for a Pipeline's columns, and say where they are not the user's."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gofreport.adapters.sklearn.columns import Column
 from gofreport.model.design import Design
@@ -30,8 +32,8 @@ def confirmed_units(design: Design, columns: list[Column]) -> tuple[Array | None
             by_step[step].append(name)
 
     notes = [
-        f"{_coefficients(names)} in the units that the Pipeline's {step} step returns, which "
-        "cannot be converted to those of `X`."
+        f"{_coefficients(names)} in the units that the Pipeline's {step} step returns, not "
+        "in those of `X`."
         for step, names in by_step.items()
     ]
     if unconfirmed:
@@ -46,6 +48,18 @@ def confirmed_units(design: Design, columns: list[Column]) -> tuple[Array | None
             "slopes at those centres, not at 0."
         )
     return None if (units == 1).all() else units, tuple(notes)
+
+
+def time_notes(X: Any, design: Design) -> tuple[str, ...]:
+    """scikit-learn reads a date or a duration as a count of the ticks in which it is stored."""
+    if not isinstance(X, pd.DataFrame):
+        return ()
+    numeric = {v.name for v in design.variables if v.levels is None} or set(design.names)
+    return tuple(
+        f"{name} is stored as {dtype}, so its coefficients are per tick of that type."
+        for name, dtype in X.dtypes.items()
+        if dtype.kind in "mM" and str(name) in numeric
+    )
 
 
 def _unit(held: Array, column: Column) -> float | None:

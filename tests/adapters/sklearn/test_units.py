@@ -147,3 +147,10 @@ def test_a_reversed_column_is_not_given_a_negative_unit():
     model = adapt(fitted(AGE, step), AGE, Y)
     assert model.column_units is None
     assert "of age is per unit of the Pipeline's output" in notes(model)
+
+
+@pytest.mark.parametrize("steps", [[], [pre.StandardScaler()]], ids=["plain", "scaled"])
+def test_a_date_is_per_tick_of_its_type_and_a_note_says_so(steps):
+    data = pd.DataFrame({"day": pd.date_range("2020", periods=len(Y), unit="s")})
+    assert reported(data, *steps) == by_hand({"day": 86_400.0 * np.arange(len(Y))})
+    assert "day is stored as datetime64[s]" in notes(adapt(fitted(data, *steps), data, Y))
