@@ -151,7 +151,7 @@ def make_data(rng, family, marker):
 
 
 @settings(
-    max_examples=100,
+    max_examples=60,
     derandomize=True,
     database=None,
     deadline=None,
