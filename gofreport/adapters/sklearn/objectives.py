@@ -11,6 +11,7 @@ from gofreport.adapters.refusals import unsupported
 from gofreport.model import families
 from gofreport.model.families import Family
 from gofreport.model.links import Link
+from gofreport.runtime.arrays import Array
 
 # Each estimator with the plain one that makes its last fit.
 _PLAIN_FORMS = {
@@ -145,4 +146,22 @@ def unfitted_twin(estimator: Any, seed: int) -> Any:
             given["intercept_scaling"] = _intercept_scaling(estimator)
     # A seed of its own keeps the twin away from numpy's global random state.
     given |= {"random_state": seed, "copy_X": True, "verbose": 0, "n_jobs": None}
-    return twin.set_params(**{name: given[name] for name in allowed if name in given})
+    twin.set_params(**{name: given[name] for name in allowed if name in given})
+    if hasattr(estimator, "coefs_paths_") and coefficient_factor(estimator) == 1:
+        start, n_columns = _mean_of_folds(estimator), estimator.n_features_in_
+        twin.set_params(warm_start=True)
+        twin.coef_, twin.intercept_ = start[None, :n_columns], start[n_columns:]
+    return twin
+
+
+def _mean_of_folds(estimator: Any) -> Array:
+    """Where LogisticRegressionCV starts its last fit. On unscaled columns that decides the end."""
+    paths = estimator.coefs_paths_
+    if isinstance(paths, dict):
+        (paths,) = paths.values()
+    else:  # with use_legacy_attributes=False, the ratios come before the Cs
+        paths = np.swapaxes(paths, 1, 2)
+    paths = paths.reshape(len(paths), len(estimator.Cs_), -1, paths.shape[-1])
+    strength = np.argmin(np.abs(estimator.Cs_ - _setting(estimator, "C")))
+    ratios = np.array([ratio or 0.0 for ratio in estimator.l1_ratios_])
+    return np.asarray(paths[:, strength, np.argmin(np.abs(ratios - _l1_ratio(estimator)))].mean(0))

@@ -72,14 +72,15 @@ def how_fitted(estimator: Any, design: Design, training: Training, origin: Origi
     objective = objective_of(estimator, response.weights.sum())
     balance = _Balance(design, response, objective)
     origin = _with_penalty(origin, balance)
-    ran_out = _ran_out_of_iterations(estimator)
+    unfinished = _share_out_of_iterations(estimator)
     if not getattr(estimator, "refit", True):
         note = "The coefficients average the cross-validation folds, as refit=False asks."
         origin = _noted(origin, note)
 
     tolerance, stopped_short = _tolerance(estimator, balance), False
     if balance.imbalance > tolerance and not fitted_rounding_error(estimator):
-        can_repeat = getattr(estimator, "refit", True) and (not ran_out or _is_cyclic(estimator))
+        # If even one fold ran out of iterations, the last fit may have too.
+        can_repeat = getattr(estimator, "refit", True) and (not unfinished or _is_cyclic(estimator))
         if training.approximate_steps:
             can_repeat = False
             origin = _noted(
@@ -104,6 +105,7 @@ def how_fitted(estimator: Any, design: Design, training: Training, origin: Origi
     if stopped_short:
         note = "The solver stopped short of the optimum. Scale the columns or lower `tol`."
         return replace(_noted(origin, note), converged=False)
+    ran_out = unfinished > 0.5 or (unfinished > 0 and balance.imbalance > max(tolerance, 1))
     return replace(origin, converged=not ran_out or balance.imbalance < balance.score.tolerance)
 
 
@@ -171,15 +173,16 @@ def _dropped_directions(estimator: Any, balance: _Balance) -> bool:
     return bool(lost_length(estimator, balance.design, balance.response) > _ITERATIVE_SLACK * noise)
 
 
-def _ran_out_of_iterations(estimator: Any) -> bool:
+def _share_out_of_iterations(estimator: Any) -> float:
+    """0 or 1, but for LogisticRegressionCV, which counts iterations only in its folds."""
     used, allowed = getattr(estimator, "n_iter_", None), getattr(estimator, "max_iter", None)
     if used is None or allowed is None:
-        return False
-    if np.ndim(used) > 1:  # LogisticRegressionCV counts only its folds: take the chosen C
+        return 0.0
+    if np.ndim(used) > 1:
         chosen = np.argmin(np.abs(estimator.Cs_ - np.ravel(estimator.C_)[0]))
         is_legacy = isinstance(estimator.scores_, dict)
-        used = np.median(np.take(used, chosen, axis=2 if is_legacy else -1))
-    return bool(np.max(used) >= allowed)
+        used = np.take(used, chosen, axis=2 if is_legacy else -1)
+    return float(np.mean(np.asarray(used) >= allowed))
 
 
 def _meets_own_rule(estimator: Any, balance: _Balance) -> bool:

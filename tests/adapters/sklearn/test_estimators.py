@@ -178,6 +178,18 @@ def test_a_solver_that_ended_worse_than_it_began_is_unconverged_not_refused():
     assert not adapt(sag, X, D.real, weights).origin.converged
 
 
+def test_a_tuned_logistic_fit_on_unscaled_columns_is_accepted():
+    # The last fit stalls on about one data set in 25.
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        z = rng.normal(size=(250, 3))
+        age, dummies = 40 + 15 * z[:, :1], z[:, 1:] > 0.4
+        data = np.column_stack([age, age**2, dummies, dummies * age, (2 * z[:, 2] - 3) ** 2])
+        y = rng.random(250) < expit(0.3 * z.sum(axis=1))
+        estimator = quietly(lm.LogisticRegressionCV(Cs=[1e-4], cv=2).fit, data, y)
+        np.testing.assert_array_equal(adapt(estimator, data, y).coef, estimator.coef_[0])
+
+
 TIME = np.linspace(0, 1, len(D))
 YEAR = 2000 + 20 * TIME
 
