@@ -31,7 +31,7 @@ def adapt(
     if "sklearn" in libraries:
         from gofreport.adapters.sklearn.fit import read_estimator
 
-        return read_estimator(model, X, y, sample_weight)
+        return read_estimator(model, X, y, sample_weight, weight_kind)
     if isinstance(model, Regression):
         _require_no_data("A Model", X=X, y=y, sample_weight=sample_weight)
         return model.reweighted(weight_kind) if weight_kind and isinstance(model, Model) else model

@@ -71,8 +71,8 @@ class Regression:
     rows: Rows
     covariance: Covariance = field(default_factory=Covariance)
     origin: Origin = field(default_factory=Origin)
-    # `coef * column_units` is per unit of the user's own variable, where a Pipeline only
-    # rescaled that column (1 elsewhere). None: all ones.
+    # `coef * column_units` is per unit of what the column's name stands for, before a
+    # Pipeline rescaled it. None: all ones.
     column_units: Array | None = None
 
     def __repr__(self) -> str:

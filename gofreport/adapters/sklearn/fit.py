@@ -50,7 +50,9 @@ from gofreport.runtime.arrays import Array, as_vector
 from gofreport.runtime.quiet import ignoring_warnings
 
 
-def read_estimator(model: Any, X: Any, y: Any, sample_weight: Any) -> Regression:
+def read_estimator(
+    model: Any, X: Any, y: Any, sample_weight: Any, weight_kind: str | None
+) -> Regression:
     parts = unwrap(model)
     estimator, name = parts.estimator, type(parts.estimator).__name__
     _require_supported(parts)
@@ -69,8 +71,8 @@ def read_estimator(model: Any, X: Any, y: Any, sample_weight: Any) -> Regression
         design = _fitted_design(given.design, estimator)
         given = given._replace(design=design, notes=given.notes + time_notes(columns, design))
         if not (is_reordered(y, X) or is_reordered(sample_weight, X)):
-            return _read(parts, given, X, y, sample_weight)
-        return _read_either_order(parts, given, X, y, sample_weight)
+            return _read(parts, given, X, y, sample_weight, weight_kind)
+        return _read_either_order(parts, given, X, y, sample_weight, weight_kind)
 
 
 def _require_supported(parts: Unwrapped) -> None:
@@ -109,7 +111,7 @@ def _fitted_design(design: Design, estimator: Any) -> Design:
 
 
 def _read_either_order(
-    parts: Unwrapped, given: Transformed, X: Any, y: Any, sample_weight: Any
+    parts: Unwrapped, given: Transformed, X: Any, y: Any, sample_weight: Any, kind: str | None
 ) -> Regression:
     """Labels and positions pair the rows differently: accept a pairing only if the fit does."""
     argument = "y" if is_reordered(y, X) else "sample_weight"
@@ -124,7 +126,7 @@ def _read_either_order(
     accepted = []
     for note, (values, weights) in pairings.items():
         with suppress(OtherDataError):
-            record = _read(parts, given, X, values, weights)
+            record = _read(parts, given, X, values, weights, kind)
             origin = replace(record.origin, notes=(*record.origin.notes, note))
             accepted.append(replace(record, origin=origin))
     if len(accepted) != 1:
@@ -132,7 +134,9 @@ def _read_either_order(
     return accepted[0]
 
 
-def _read(parts: Unwrapped, given: Transformed, X: Any, y: Any, weights: Any) -> Regression:
+def _read(
+    parts: Unwrapped, given: Transformed, X: Any, y: Any, weights: Any, kind: str | None
+) -> Regression:
     estimator, design, n_rows = parts.estimator, given.design, len(given.design.X)
     family, link = family_and_link(estimator)
     if isinstance(weights, Real):  # scikit-learn gives a single number to every row
@@ -159,7 +163,7 @@ def _read(parts: Unwrapped, given: Transformed, X: Any, y: Any, weights: Any) ->
         values,
         family,
         link,
-        weights=interpret_weights(sample_weight, values, family),
+        weights=interpret_weights(sample_weight, values, family, stated=kind),
         offset=None,
         rows=rows_of(n_rows, X, y),
         response_name=name,
