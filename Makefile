@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 OLDEST ?= .venv-oldest
 
-.PHONY: demo test test-oldest lint calibration power benchmark papers recorded constants
+.PHONY: demo test test-oldest lint calibration power benchmark papers recorded constants textbook
 
 demo: $(READY)
 	$(BIN)/python examples/demo.py
@@ -22,6 +22,10 @@ lint: $(READY)
 
 calibration power papers recorded constants: $(READY)
 	$(BIN)/python -m benchmarks.$@ $(ARGS)
+
+textbook: $(READY)
+	$(BIN)/python -m pip install --quiet --editable ".[benchmark]"
+	$(BIN)/python -m benchmarks.textbook $(ARGS)
 
 benchmark: $(READY)
 	$(BIN)/python -m benchmarks.speed $(ARGS)

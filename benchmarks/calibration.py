@@ -7,14 +7,17 @@ import argparse
 import hashlib
 import json
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
 import joblib
 import numpy as np
 
 import gofreport
+from benchmarks import frames
 from benchmarks.common import Rate, hardware_line, markdown_table
+from benchmarks.frames import FrameScenario
 from benchmarks.scenarios import Scenario, draw
 from gofreport.diagnosis.registry import CHECKS
 from gofreport.report.files import write_text
@@ -81,39 +84,85 @@ TWELVE_SIGNALS = [
     S("gaussian", 100, 500, design, "12 signals")
     for design in ("correlated", "decay", "equicorrelated")
 ]
-QUICK = [S("gaussian", 30, 3), S("logit", 300, 6), S("poisson", 150, 6, "skewed")]
+F = FrameScenario
+FORMULAS = [
+    *(
+        F(family, 150, twist)
+        for family in ("gaussian", "logit", "poisson")
+        for twist in ("ids", "dates")
+    ),
+    *(F("gaussian", n, "positive", design) for n in (30, 300) for design in ("normal", "skewed")),
+    *(F("gaussian", n, "HC", design) for n in (40, 300) for design in ("normal", "skewed")),
+    F("poisson", 300, "HC"),
+    *(
+        F("gaussian", n, "clusters", groups=g)
+        for n, g in ((240, 8), (300, 20), (400, 50), (600, 200))
+    ),
+    *(F(family, 400, "clusters", groups=g) for family in ("logit", "poisson") for g in (10, 50)),
+    *(F("gaussian", n, "HAC") for n in (60, 400)),
+    F("poisson", 200, "HAC"),
+]
+QUICK = [
+    S("gaussian", 30, 3),
+    S("logit", 300, 6),
+    S("poisson", 150, 6, "skewed"),
+    F("gaussian", 150, "ids"),
+]
+AnyScenario = Scenario | FrameScenario
 MODEL_CHECKS = tuple(key for key, check in CHECKS.items() if check.kind == "model")
+ASKED = ("candidates", "groups", "beta_min")  # these need options that a default report lacks
+diagnose = partial(gofreport.diagnose, n_jobs=1, progress=False)
 
 
-def one_run(scenario: Scenario, number: int, only: str = "") -> dict[str, float]:
-    """Each true null's p-value. `report` is 0 when the report is not clean."""
-    data = draw(scenario, Seeds(0).generator(str(scenario), number))
+def one_run(scenario: AnyScenario, number: int, only: str = "") -> dict[str, float]:
+    """Each true null's p-value. `report` is 0 when the default report is not clean."""
+    rng = Seeds(0).generator(str(scenario), number)
+    if isinstance(scenario, FrameScenario):
+        return _fit_pvalues(diagnose(frames.fit(scenario, rng)))
+    data = draw(scenario, rng)
     if scenario.noise:
         # With even spread, the shape of the errors alone must not set off `variance`.
         keys = ["mean", "variance"] if scenario.noise in ("skewed", "heavy") else ["mean"]
-        report = gofreport.diagnose(data.model, checks=keys, n_jobs=1, progress=False)
-        return {finding.key: finding.pvalue for finding in report if finding.pvalue is not None}
+        return _pvalues(diagnose(data.model, checks=keys))
     nulls, sizes = np.flatnonzero(data.coef == 0), np.abs(data.coef[data.coef != 0])
-    keys = [*MODEL_CHECKS, "predictors", "groups", "beta_min"] + ["threshold"] * (not len(sizes))
-    report = gofreport.diagnose(
-        data.model,
-        checks=[only] if only in keys else keys,
-        candidates=data.candidates,
-        groups={"null": nulls[: max(len(nulls) // 2, 2)].tolist()},
-        beta_min=sizes.min() if len(sizes) else None,
-        n_jobs=1,
-        progress=False,
-    )
-    pvalues = {finding.key: finding.pvalue for finding in report if finding.pvalue is not None}
-    pvalues["report"] = float(report.status in ("pass", "skipped"))
-    pvalues["error"] = float(all(finding.status != "error" for finding in report))
-    if "predictors" in pvalues:
-        named = [int(name.removeprefix("x")) for name in report["predictors"].details["detected"]]
-        pvalues["predictors"] = float(not np.isin(named, nulls).any())
+    pvalues = {}
+    if only not in ASKED:
+        report = diagnose(data.model, checks=only if only in CHECKS else None)
+        pvalues = _fit_pvalues(report)
+        if "threshold" in report and not len(sizes):
+            pvalues |= _pvalues([report["threshold"]])
+        if "predictors" in report and report["predictors"].pvalue is not None:
+            named = [
+                int(name.removeprefix("x")) for name in report["predictors"].details["detected"]
+            ]
+            pvalues["predictors"] = float(not np.isin(named, nulls).any())
+    if only in ("", *ASKED):
+        asked = diagnose(
+            data.model,
+            checks=only or ASKED,
+            candidates=data.candidates,
+            groups={"null": nulls[: max(len(nulls) // 2, 2)].tolist()},
+            beta_min=sizes.min() if len(sizes) else None,
+        )
+        pvalues |= _pvalues(asked)
     return pvalues
 
 
-def run_batch(scenario: Scenario, start: int, folder: Path, only: str) -> list[dict[str, float]]:
+def _pvalues(findings: Iterable[gofreport.Finding]) -> dict[str, float]:
+    return {finding.key: finding.pvalue for finding in findings if finding.pvalue is not None}
+
+
+def _fit_pvalues(report: gofreport.Report) -> dict[str, float]:
+    """Without the checks whose fault is real, and which the fit's standard errors allow for."""
+    pvalues = _pvalues(f for f in report if f.key in MODEL_CHECKS and f.adjusted_pvalue is not None)
+    if "influence" in report and report["influence"].status == "pass":
+        pvalues.setdefault("influence", 1.0)  # it gives no p-value when no rows stand out
+    pvalues["report"] = float(report.status in ("pass", "skipped"))
+    pvalues["error"] = float(all(finding.status != "error" for finding in report))
+    return pvalues
+
+
+def run_batch(scenario: AnyScenario, start: int, folder: Path, only: str) -> list[dict[str, float]]:
     path = folder / f"{scenario}{only} {start}.json".replace(",", "").replace(" ", "_")
     if not path.exists():
         runs = [one_run(scenario, number, only) for number in range(start, start + BATCH)]
@@ -122,13 +171,13 @@ def run_batch(scenario: Scenario, start: int, folder: Path, only: str) -> list[d
 
 
 def study(
-    scenarios: Sequence[Scenario], runs: range, folder: Path, n_jobs: int, only: str = ""
-) -> dict[Scenario, dict[str, Rate]]:
+    scenarios: Sequence[AnyScenario], runs: range, folder: Path, n_jobs: int, only: str = ""
+) -> dict[AnyScenario, dict[str, Rate]]:
     tasks = [(scenario, start) for start in runs[::BATCH] for scenario in scenarios]
     batches = joblib.Parallel(n_jobs)(
         joblib.delayed(run_batch)(*task, folder, only) for task in tasks
     )
-    pvalues: dict[Scenario, dict[str, list[float]]] = {scenario: {} for scenario in scenarios}
+    pvalues: dict[AnyScenario, dict[str, list[float]]] = {scenario: {} for scenario in scenarios}
     for (scenario, _), batch in zip(tasks, batches, strict=True):
         for run in batch:
             for key, pvalue in run.items():
@@ -139,7 +188,7 @@ def study(
     }
 
 
-def render(rates: dict[Scenario, dict[str, Rate]], lead: str) -> str:
+def render(rates: dict[AnyScenario, dict[str, Rate]], lead: str) -> str:
     """One table. A rate whose whole 95% interval lies above the level is in bold."""
     others = (*MODEL_CHECKS, "groups", "predictors", "beta_min", "threshold")
     keys = [key for key in others if key != lead and any(key in row for row in rates.values())]
@@ -159,8 +208,8 @@ def render(rates: dict[Scenario, dict[str, Rate]], lead: str) -> str:
 
 
 def second_look(
-    rates: dict[Scenario, dict[str, Rate]], runs: range, folder: Path, n_jobs: int
-) -> list[tuple[Scenario, str, Rate, Rate]]:
+    rates: dict[AnyScenario, dict[str, Rate]], runs: range, folder: Path, n_jobs: int
+) -> list[tuple[AnyScenario, str, Rate, Rate]]:
     """Among hundreds of rates a few are high by chance, so measure those again on fresh data."""
     return [
         (scenario, key, rate, study([scenario], runs, folder, n_jobs, key)[scenario][key])
@@ -174,14 +223,14 @@ def source_digest() -> str:
     """Saved batches are reused only while the code that made them is unchanged."""
     package = Path(gofreport.__file__).parent
     files = [path for path in sorted(package.rglob("*.py")) if "report" not in path.parent.name]
-    files += [Path(__file__).with_name("scenarios.py")]
+    files += [Path(__file__).with_name(name) for name in ("scenarios.py", "frames.py")]
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:12]
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=400, help="data sets for each model")
-    parser.add_argument("--quick", action="store_true", help="three models, 150 data sets each")
+    parser.add_argument("--quick", action="store_true", help="four models, 150 data sets each")
     parser.add_argument("--only", nargs="+", help="models whose name holds one of these texts")
     parser.add_argument("--folder", type=Path, help="where batches are saved")
     parser.add_argument("--n-jobs", type=int, default=-1)
@@ -190,13 +239,14 @@ def main() -> int:
     folder.mkdir(parents=True, exist_ok=True)
     parts = [
         ("Correct models", CORRECT, "report"),
+        ("Correct formula fits", FORMULAS, "report"),
         ("Twelve signals among 500 columns", TWELVE_SIGNALS, "report"),
         ("The mean is right and the variance or shape is wrong", WRONG_VARIANCE, "mean"),
     ]
     runs = options.runs
     if options.quick:
         parts, runs = [("Correct models", QUICK, "report")], 150
-    everything: dict[Scenario, dict[str, Rate]] = {}
+    everything: dict[AnyScenario, dict[str, Rate]] = {}
     for title, scenarios, lead in parts:
         chosen = [s for s in scenarios if any(text in str(s) for text in options.only or [""])]
         if chosen:

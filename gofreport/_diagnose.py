@@ -1,9 +1,13 @@
 """The entry point: adapt the model, run the checks, assemble the report."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from gofreport.adapters import adapt
+from gofreport.adapters.structure import read_structure
 from gofreport.checks.context import Context
 from gofreport.checks.options import EFFORTS, Options, read_candidates, read_groups
 from gofreport.diagnosis.examination import Examination
@@ -32,6 +36,8 @@ def diagnose(
     sparsity: int | None = None,
     beta_min: float | None = None,
     threshold: float | None = None,
+    cluster: Any = None,
+    time: Any = None,
     checks: str | Iterable[str] | None = None,
     learner: Any = None,
     sample_weight: Any = None,
@@ -61,6 +67,13 @@ def diagnose(
         Test that every non-zero coefficient is at least this large, in your units.
     threshold : float, optional
         Test that no coefficient is larger than this, in your units. By default, that all are zero.
+    cluster : str, array or False, optional
+        The group that each row belongs to, such as its subject: a column or index level of the
+        model's data, or the values. By default the data's unused columns are searched for one.
+        False turns that guess off.
+    time : str, array or False, optional
+        When each row was observed, given in the same ways. By default dates, years and evenly
+        spaced columns with a name such as "time" are used.
     checks : str or list of str, optional
         Keys of the checks to run. By default all; those that do not apply are marked skipped.
     learner : scikit-learn regressor, optional
@@ -119,8 +132,11 @@ def diagnose(
         learner=learner,
     )
     left_out = () if candidates is None else read_candidates(candidates, record)
+    if isinstance(X, pd.DataFrame):
+        record = replace(record, frame=X)
+    structure = read_structure(record, cluster, time)
     with steady_arithmetic(), progress_bar(len(chosen) + 1, progress) as bar:
-        fit = fit_of(canonical_model(record, left_out), options.n_jobs)
+        fit = fit_of(canonical_model(record, left_out, structure), options.n_jobs)
         examination = Examination(Context(fit, options), chosen, bar)
         bar.begin("trying fixes")
         return Report(examination.diagnosis(), Explorer(examination))

@@ -80,7 +80,11 @@ class Context:
         scores, n_jobs = scores or self.fit.scores(), self.options.n_jobs
         return search(probes, tiers, scores, screening_rows=self.sample_rows, n_jobs=n_jobs)
 
+    @cached_property
+    def _sample(self) -> "Context":
+        assert self.sample_rows is not None
+        return self.of_repair(self.fit.after(KeepRows(self.sample_rows)))
+
     def sampled(self) -> "Context":
         """Itself, or the fit to `sample_rows` when refits to all rows would be slow."""
-        rows = self.sample_rows
-        return self if rows is None else self.of_repair(self.fit.after(KeepRows(rows)))
+        return self if self.sample_rows is None else self._sample

@@ -7,6 +7,7 @@ from typing import TypeVar
 from gofreport.checks.wording import untested
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
+from gofreport.model.kinds import Kind
 
 Need = Callable[[Fit], object]
 Result = TypeVar("Result")
@@ -39,8 +40,14 @@ def that(condition: Callable[[Fit], object], otherwise: str) -> Need:
     return need
 
 
+def has_two_values(fit: Fit) -> bool:
+    response = fit.model.response
+    return response.is_binary or (response.family.has_free_scale and response.kind is Kind.BINARY)
+
+
 def not_binary(otherwise: str) -> Need:
-    return that(lambda fit: not fit.model.response.is_binary, otherwise)
+    """Under any family: a linear probability model has a yes-or-no response too."""
+    return that(lambda fit: not has_two_values(fit), otherwise)
 
 
 predictors = that(lambda fit: fit.model.n_columns, "The model has no predictors.")
@@ -49,6 +56,11 @@ assumed_law = that(
     lambda fit: not (fit.law().is_count and fit.model.covariance.allowance),
     "Your standard errors do not assume a {family} distribution.",
 )
+
+
+def independent_rows(fit: Fit) -> None:
+    if reason := fit.model.dependence_reason:
+        raise NotApplicable(reason)
 
 
 def intervals(fit: Fit) -> None:

@@ -116,9 +116,8 @@ def read_candidates(candidates: Any, model: Regression) -> tuple[Variable, ...]:
     frame = _candidate_frame(candidates)
     if not frame.shape[1]:
         raise ValueError("`candidates` has no columns. Pass at least one variable, or None.")
-    frame = frame.iloc[
-        _candidate_rows(frame, model, isinstance(candidates, pd.DataFrame | pd.Series))
-    ]
+    has_labels = isinstance(candidates, pd.DataFrame | pd.Series)
+    frame = frame.iloc[model.rows.find(frame.index, has_labels, "candidates")]
     variables = []
     for name, (_, column) in zip(
         unique_names(column_names(frame) or []), frame.items(), strict=True
@@ -156,21 +155,3 @@ def _candidate_frame(candidates: Any) -> pd.DataFrame:
     if values.ndim != 2 or values.dtype.kind != "f" or hasattr(values, "toarray"):
         values = as_matrix(values, "candidates")
     return pd.DataFrame(values, columns=[f"candidate_{j}" for j in range(values.shape[1])])
-
-
-def _candidate_rows(frame: pd.DataFrame, model: Regression, has_labels: bool) -> Array:
-    rows, index = model.rows, frame.index
-    used = np.unique(rows.positions, return_inverse=True)[1]
-    by_position = {int(used.max()) + 1: used, rows.n_supplied: rows.positions}.get(len(frame))
-    if by_position is not None and index[by_position].equals(rows.labels):
-        return by_position
-    if has_labels and rows.is_indexed and index.is_unique:
-        by_label = index.get_indexer(rows.labels)
-        if (by_label >= 0).all():
-            return np.asarray(by_label)
-    if by_position is None:
-        raise ValueError(
-            f"`candidates` has {len(frame):,} rows, but the model was given {rows.n_supplied:,}. "
-            "Pass one row for each, or a data frame with the same index."
-        )
-    return by_position

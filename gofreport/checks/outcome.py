@@ -10,6 +10,7 @@ from gofreport.checks.context import Context
 from gofreport.checks.needs import Need
 from gofreport.checks.results import Status, Suggestion
 from gofreport.fits.interface import Fit
+from gofreport.runtime.arrays import Array
 
 
 class Reach(Enum):
@@ -37,6 +38,12 @@ class Fault:
     suggestions: tuple[Suggestion, ...] = ()
     reach: Reach = Reach.USUAL
     repaired: Fit | None = None  # if given, it explains only the faults that this fit is free of
+    # Where two faults each cure the other, the larger leads: twice the log-likelihood that the
+    # repair gains, less its price.
+    evidence: float | None = None
+    rows: Array | None = None  # those at fault, which `repaired` leaves out
+    is_firm: bool = True  # for such rows: no uneven spread could account for them
+    stands_without: Callable[[Array], bool] | None = None  # whether its repair gains without rows
 
 
 @dataclass(frozen=True)
@@ -47,6 +54,7 @@ class Outcome:
     summary: str
     status: Status | None = None  # None: the adjusted p-value and `severity` decide
     _: KW_ONLY
+    aside: str = ""  # follows the summary of a pass, however that is worded
     advice: str = ""
     statistic: float | None = None
     pvalue: float | None = None
@@ -60,6 +68,8 @@ class Outcome:
     fault: Callable[[], Fault] | None = None  # it may refit, so it runs only when needed
     notes: tuple[str, ...] = ()  # for the top of the report
     allowed: str = ""  # why the user's standard errors already cover this fault
+    # The fault is described even if the test passes, as a caution that leaves the status alone.
+    is_caution: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,3 +80,4 @@ class Check:
     kind: Literal["model", "caution", "info"]
     run: Callable[[Context], Outcome]
     needs: tuple[Need, ...] = ()  # the first that is not met gives the reason for skipping
+    sought: str = "a fault"  # as in "... cannot be ruled out"

@@ -89,6 +89,8 @@ class Finding:
         The key of the finding that this fault probably follows from.
     pvalue_is_bound : bool
         The p-value is the smallest that the simulation could give; the true one is lower.
+    inconclusive : bool
+        The test passed, but a fault that matters is estimated or cannot be ruled out.
     """
 
     key: str
@@ -111,6 +113,7 @@ class Finding:
     )  # the size, and the line between minor and fail
     method: str = field(default="", repr=False)
     charts: tuple[Chart, ...] = field(default=(), repr=False)
+    inconclusive: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "details", _plain(self.details))
@@ -139,6 +142,7 @@ class Suggestion:
     variables: tuple[str, ...] = ()
     term: str | None = None
     check: str = "mean"
+    moves: tuple[str, ...] = field(default=(), repr=False)  # the change as tags, such as "log:x"
 
 
 @dataclass(frozen=True)

@@ -20,23 +20,28 @@ class Cause:
     wider: Container[str] = ()  # further ones, where the check finds its fault to reach widely
     spoils_errors: bool = False  # when it fails, ordinary standard errors cannot be relied on
 
-    def could_explain(self, key: str, reach: Reach) -> bool:
-        if reach is Reach.NONE:
-            return False
-        return key in self.symptoms or (reach is Reach.WIDE and key in self.wider)
 
-
-# What causes what. Where two faults could each explain the other, the earlier is tried first.
-# A check with no row here explains nothing, but can follow from a missing term or variable.
+_OF_SPREAD = ("variance", "dispersion", "zeros", "distribution")
+_OF_ROWS = ("influence", "outliers")
+# What causes what. Where two faults could each explain the other, the one with more evidence
+# leads; if either states none, the earlier one does. A check with no row here explains nothing,
+# but can follow from a missing term or variable.
 CAUSES = {
-    "outliers": Cause(("variance", "dispersion", "zeros", "distribution"), ("mean", "calibration")),
-    "candidates": Cause(_AllBut()),
-    "mean": Cause(_AllBut(("candidates",)), spoils_errors=True),
-    "independence": Cause(("mean", "variance", "distribution"), spoils_errors=True),
+    "response": Cause(
+        ("variance", "distribution", "outliers"),
+        ("transformation", "mean", "influence"),
+        spoils_errors=True,
+    ),
+    "influence": Cause(_AllBut(("response", "candidates")), spoils_errors=True),
+    "outliers": Cause((*_OF_SPREAD, "transformation"), ("mean", "calibration")),
+    "candidates": Cause(_AllBut(("response",))),
+    "transformation": Cause(_AllBut(("response", "candidates")), spoils_errors=True),
+    "mean": Cause(_AllBut(("response", "candidates")), spoils_errors=True),
+    "independence": Cause(_OF_SPREAD, spoils_errors=True),
     "zeros": Cause(("distribution",), ("dispersion", "variance", "outliers")),
-    "dispersion": Cause(("variance", "zeros", "distribution", "outliers"), spoils_errors=True),
-    "variance": Cause(("distribution", "outliers"), spoils_errors=True),
-    "distribution": Cause(("outliers",)),
+    "dispersion": Cause(("variance", "zeros", "distribution", *_OF_ROWS), spoils_errors=True),
+    "variance": Cause(("distribution", *_OF_ROWS), spoils_errors=True),
+    "distribution": Cause(_OF_ROWS),
 }
 
 
@@ -47,14 +52,40 @@ def find_causes(
 
     `is_cured(key, root)` says whether the model in which `root` is repaired is free of `key`.
     """
+
     causes: dict[str, str] = {}
-    for root, cause in CAUSES.items():
+
+    def explains(root: str, key: str) -> bool:
+        if root not in CAUSES or not _could_explain(root, key, faults):
+            return False
+        if faults[root].repaired is not None:
+            return is_cured(key, root)
+        # Rows that are gross, or that pass for a curve, are more than a wide spread.
+        return key != "influence" or not (faults[key].is_firm or causes.get("mean") == key)
+
+    def is_outweighed(root: str, key: str) -> bool:
+        ours, theirs = faults[root].evidence, faults[key].evidence
+        # A curve that rests on a few rows is theirs, however much it gains.
+        rests_on_rows = faults[root].rows is not None and faults[key].stands_without is not None
+        if ours is None or theirs is None or rests_on_rows:
+            return False
+        is_gross = key == "influence" and faults[key].is_firm
+        return theirs > ours and (is_gross or explains(key, root))
+
+    for root in CAUSES:
         if root not in faults or root in causes:
             continue
         for key in faults:
-            if key == root or key in causes or not cause.could_explain(key, faults[root].reach):
+            if key == root or key in causes:
                 continue
-            if faults[root].repaired is None or is_cured(key, root):
+            if explains(root, key) and not is_outweighed(root, key):
                 causes = {k: root if earlier == key else earlier for k, earlier in causes.items()}
                 causes[key] = root
     return causes
+
+
+def _could_explain(root: str, key: str, faults: Mapping[str, Fault]) -> bool:
+    cause, ours = CAUSES[root], faults[root]
+    if ours.reach is Reach.NONE or (key == "variance" and not ours.is_firm):
+        return False
+    return key in cause.symptoms or (ours.reach is Reach.WIDE and key in cause.wider)

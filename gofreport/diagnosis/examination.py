@@ -10,8 +10,9 @@ from gofreport.checks.context import Context
 from gofreport.checks.outcome import Check, Fault, Outcome
 from gofreport.checks.results import Diagnosis, Status
 from gofreport.diagnosis.causes import CAUSES, find_causes
-from gofreport.diagnosis.findings import Judged, attempt, measure
-from gofreport.diagnosis.registry import CHECKS, PRIMARY
+from gofreport.diagnosis.findings import Judged, attempt, measure, passed
+from gofreport.diagnosis.registry import CHECKS, FIRST, WEIGHTS
+from gofreport.diagnosis.units import allowing_for_dependence
 from gofreport.diagnosis.verdict import model_line, notes, verdict
 from gofreport.inference.multiplicity import holm
 from gofreport.runtime.progress import Progress
@@ -26,6 +27,9 @@ class Examination:
     """The measurements of one model. Those of its fit do not depend on the level."""
 
     def __init__(self, context: Context, checks: Sequence[Check], progress: Progress) -> None:
+        if any(check.kind == "model" for check in checks):
+            allowing = attempt(CHECKS["independence"], lambda: allowing_for_dependence(context))
+            context = allowing if isinstance(allowing, Context) else context
         self.context = context
         self._outcomes: dict[str, Outcome] = {}
         for check in checks:
@@ -45,8 +49,10 @@ class Examination:
         judged = {
             key: self._judge(key, outcomes[key], adjusted.get(key), alpha) for key in outcomes
         }
-        causes = self._find_causes({key: judged[key] for key in adjusted})
+        causes = self._find_causes(judged)
         for key, root in causes.items():
+            if judged[key].counts:
+                judged[root] = replace(judged[root], is_caution=False)
             if judged[key].status == Status.FAIL:  # a small fault that sets off a large one matters
                 severity = max(judged[root].outcome.severity, judged[key].outcome.severity)
                 outcome = replace(judged[root].outcome, severity=severity)
@@ -55,6 +61,10 @@ class Examination:
         root_of = {key: judged[root] for key, root in causes.items()}
         roots = [each for key, each in judged.items() if key not in causes]
         statuses = {each.status for each in judged.values() if each.counts}
+        if not any(
+            CHECKS[key].kind == "model" and outcomes[key].pvalue is not None for key in judged
+        ):
+            statuses.discard(Status.PASS)  # an inspection alone is no test of the fit
         status = next((s for s in (*_PROBLEMS, Status.PASS) if s in statuses), Status.SKIPPED)
         smallest = min(adjusted, key=adjusted.__getitem__, default=None)
         doubt = _doubt_about_coefficients(judged, root_of)
@@ -62,7 +72,7 @@ class Examination:
             findings=tuple(
                 each.as_finding(root_of.get(key), doubt) for key, each in judged.items()
             ),
-            suggestions=tuple(s for each in roots if each.fault for s in each.fault.suggestions),
+            suggestions=tuple(s for each in roots for s in each.suggestions),
             status=status,
             pvalue=None if smallest is None else adjusted[smallest],
             pvalue_is_bound=smallest is not None and outcomes[smallest].pvalue_is_bound,
@@ -80,9 +90,12 @@ class Examination:
         check, status, pvalue = CHECKS[key], outcome.status, outcome.pvalue
         if status is None:
             assert pvalue is not None
-            if (pvalue if adjusted is None else adjusted) > alpha:
-                outcome = outcome if pvalue > alpha else _as_weak_evidence(outcome)
-                return Judged(check, outcome, Status.PASS, adjusted)
+            if (pvalue if adjusted is None else adjusted) <= alpha:
+                outcome = replace(outcome, is_caution=False)
+            elif outcome.is_caution:
+                outcome = replace(outcome, status=Status.MINOR)
+            else:
+                return passed(check, outcome, adjusted, alpha, self.context.model.n_rows)
         elif outcome.fault is None:
             return Judged(check, outcome, status, adjusted)
         if key not in self._faults:
@@ -96,14 +109,25 @@ class Examination:
         return Judged.at_fault(check, outcome, fault, adjusted)
 
     def _find_causes(self, tests: Mapping[str, Judged]) -> dict[str, str]:
-        faults = {key: each.fault for key, each in tests.items() if each.fault}
+        faults = {
+            key: each.fault
+            for key, each in tests.items()
+            if each.fault and each.check.kind == "model"
+        }
 
         def is_cured(key: str, root: str) -> bool:
             if (key, root) not in self._cured:
-                fit = faults[root].repaired
+                fit, rows, stands = (
+                    faults[root].repaired,
+                    faults[root].rows,
+                    faults[key].stands_without,
+                )
                 assert fit is not None
                 repaired = self._repaired.setdefault(root, self.context.of_repair(fit))
-                self._cured[key, root] = _is_cured(tests[key], repaired)
+                if rows is not None and stands is not None:
+                    self._cured[key, root] = not stands(rows)
+                else:
+                    self._cured[key, root] = _is_cured(tests[key], repaired)
             return self._cured[key, root]
 
         return find_causes(faults, is_cured)
@@ -112,7 +136,8 @@ class Examination:
 def _is_cured(before: Judged, repaired: Context) -> bool:
     after = measure(before.check, repaired)
     if after.pvalue is None:
-        return after.status == Status.SKIPPED and repaired.fit.estimation().is_exact
+        is_exact = after.status == Status.SKIPPED and repaired.fit.estimation().is_exact
+        return is_exact or after.status == Status.PASS
     return after.pvalue > CURED_PVALUE or 0 < after.severity < CURED_SHARE * before.outcome.severity
 
 
@@ -123,17 +148,9 @@ def _adjusted_pvalues(outcomes: Mapping[str, Outcome]) -> dict[str, float]:
         for key, outcome in outcomes.items()
         if CHECKS[key].kind == "model" and outcome.pvalue is not None and not outcome.allowed
     }
-    weights = [max(len(pvalues) - 1, 1) if key == PRIMARY else 1 for key in pvalues]
+    weights = [WEIGHTS.get(key, 1) for key in pvalues]
     adjusted = holm(np.array(list(pvalues.values())), np.array(weights, dtype=float))
     return dict(zip(pvalues, adjusted.tolist(), strict=True))
-
-
-def _as_weak_evidence(outcome: Outcome) -> Outcome:
-    summary = (
-        "On its own this test would hint at a problem, but the evidence is too weak once the other "
-        "checks in the report are allowed for. Have a look at the plot."
-    )
-    return replace(outcome, brief="Weak evidence only", summary=summary)
 
 
 def _reading_order(judged: Mapping[str, Judged], causes: Mapping[str, str]) -> list[str]:
@@ -144,7 +161,12 @@ def _reading_order(judged: Mapping[str, Judged], causes: Mapping[str, str]) -> l
         root = judged[name]
         if root.status not in _PROBLEMS:
             return (len(_PROBLEMS),)
-        gravity = (_PROBLEMS.index(root.status), not root.counts, -root.outcome.severity)
+        # Rows that may be only the tail of a wide spread wait their turn.
+        is_first = name in FIRST and (
+            not root.fault or root.fault.is_firm or causes.get("mean") == name
+        )
+        place = FIRST.index(name) if is_first else len(FIRST)
+        gravity = (_PROBLEMS.index(root.status), not root.counts, place, -root.outcome.severity)
         return (*gravity, list(judged).index(name), key != name)
 
     return sorted(judged, key=rank)

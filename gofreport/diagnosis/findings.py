@@ -7,11 +7,18 @@ from typing import TypeVar
 
 from gofreport.checks.context import Context
 from gofreport.checks.outcome import Check, Fault, Outcome
-from gofreport.checks.results import Finding, Status
+from gofreport.checks.results import Finding, Status, Suggestion
 from gofreport.fits.capabilities import NotApplicable
-from gofreport.runtime.words import sentences
+from gofreport.runtime.words import sentences, when
 
 Result = TypeVar("Result")
+
+# Conventions, which choose words only. A pass is inconclusive if the estimated fault would fail
+# and there is some evidence for it, or is this many times that size, or the rows are too few.
+SUGGESTIVE_PVALUE, LARGE_SEVERITY, TOO_FEW_ROWS = 0.15, 2.0, 30
+_HINT = (
+    "On its own this test would hint at a problem, but not once the other checks are allowed for."
+)
 
 
 def measure(check: Check, context: Context) -> Outcome:
@@ -49,6 +56,9 @@ class Judged:
     status: Status
     adjusted_pvalue: float | None = None
     fault: Fault | None = None  # where the status is fail or minor
+    is_caution: bool = False  # a fault of the model that is too uncertain or too small to count
+    doubt: str = ""  # for a pass: the fault that cannot be ruled out
+    is_hinted: bool = False  # for a pass: on its own, the test would have failed
 
     @classmethod
     def at_fault(
@@ -70,7 +80,7 @@ class Judged:
             summary = sentences(fault.summary, outcome.allowed)
             return cls(check, replace(outcome, summary=summary, advice=""), Status.INFO)
         status = outcome.status or (Status.FAIL if severity >= 1 else Status.MINOR)
-        return cls(check, outcome, status, adjusted, fault)
+        return cls(check, outcome, status, adjusted, fault, outcome.is_caution)
 
     @property
     def headline(self) -> str:
@@ -79,7 +89,17 @@ class Judged:
     @property
     def counts(self) -> bool:
         """Whether it bears on the report's status: cautions and answers do not."""
-        return self.check.kind == "model" or self.status in (Status.FAIL, Status.ERROR)
+        is_test = self.check.kind == "model" and not self.is_caution
+        return is_test or self.status in (Status.FAIL, Status.ERROR)
+
+    @property
+    def suggestions(self) -> tuple[Suggestion, ...]:
+        """A failure always has one."""
+        if self.fault is None:
+            return ()
+        if self.fault.suggestions or self.status != Status.FAIL:
+            return self.fault.suggestions
+        return (Suggestion(self.fault.advice, check=self.check.key),)
 
     def as_finding(self, root: "Judged | None" = None, doubt: str = "") -> Finding:
         """`root` is the fault that this one follows from; `doubt` qualifies an answer."""
@@ -89,7 +109,7 @@ class Judged:
             advice = doubt
         elif self.status == Status.FAIL and self.fault:
             summary = sentences(summary, self.fault.consequence)
-        elif check.kind == "model" and self.status == Status.MINOR:
+        elif self.counts and self.status == Status.MINOR:
             summary = sentences(summary, "The effect is too small to matter for most purposes.")
             advice = f"If you need the extra accuracy, {advice[:1].lower()}{advice[1:]}"
         if root is not None:
@@ -98,7 +118,7 @@ class Judged:
             key=check.key,
             title=check.title,
             label=check.label,
-            kind=check.kind,
+            kind="caution" if self.is_caution else check.kind,
             status=self.status,
             brief=outcome.brief,
             summary=summary,
@@ -113,4 +133,31 @@ class Judged:
             details=outcome.details,
             charts=outcome.charts,
             cause=None if root is None else root.check.key,
+            inconclusive=bool(self.doubt),
         )
+
+
+def passed(
+    check: Check, outcome: Outcome, adjusted: float | None, alpha: float, n_rows: int
+) -> Judged:
+    """Word a pass for how much it shows."""
+    assert outcome.pvalue is not None
+    pvalue, severity, sought = outcome.pvalue, outcome.severity, check.sought
+    is_hinted = pvalue <= alpha and not outcome.allowed
+    is_estimated = severity >= LARGE_SEVERITY or (severity >= 1 and pvalue <= SUGGESTIVE_PVALUE)
+    is_open = not outcome.allowed and (is_estimated or n_rows < TOO_FEW_ROWS)
+    brief, summary = outcome.brief, outcome.summary
+    if is_open and is_estimated:
+        summary = sentences(
+            _HINT if is_hinted else "The evidence is too weak to show a fault.",
+            f"The estimate is large enough to matter, so {sought} cannot be ruled out.",
+            outcome.effect_text,
+        )
+    elif is_hinted:
+        brief, summary = "Weak evidence only", f"{_HINT} The estimate is too small to matter."
+    elif is_open:
+        summary = f"{summary} With only {n_rows} rows, {sought} cannot be ruled out."
+    brief = f"Inconclusive: cannot rule out {sought}" if is_open else brief
+    outcome = replace(outcome, brief=brief, summary=sentences(summary, outcome.aside))
+    doubt, is_hinted = when(is_open, sought), is_hinted and is_estimated
+    return Judged(check, outcome, Status.PASS, adjusted, doubt=doubt, is_hinted=is_hinted)

@@ -11,6 +11,10 @@ from gofreport.runtime.arguments import one_of
 # Modules below `gofreport.checks`, each with a `CHECK`.
 _MODULES = (
     "cautions.estimation",
+    "fit.response",
+    "fit.influence",
+    "fit.independence",
+    "fit.transformation",
     "fit.mean",
     "fit.candidates",
     "fit.variance",
@@ -19,7 +23,6 @@ _MODULES = (
     "fit.distribution",
     "fit.calibration",
     "fit.outliers",
-    "fit.independence",
     "cautions.collinearity",
     "coefficients.groups",
     "coefficients.predictors",
@@ -31,9 +34,28 @@ CHECKS: dict[str, Check] = {
     check.key: check
     for check in (import_module(f"gofreport.checks.{name}").CHECK for name in _MODULES)
 }
-# It gets half of the level: a wrong mean is the commonest fault, and the only one that biases
-# the coefficients.
 PRIMARY = "mean"
+# Each test's share of the level is in proportion to its weight. Any weights are valid. These favour
+# the faults that are common and that bias the coefficients.
+WEIGHTS = {
+    "mean": 8,
+    "candidates": 5,
+    "transformation": 3,
+    "dispersion": 3,
+    "variance": 3,
+    "independence": 3,
+    "influence": 2,
+}
+# The order in which a statistician looks. Each of these can imitate the faults after it.
+FIRST = (
+    "estimation",
+    "response",
+    "influence",
+    "independence",
+    "candidates",
+    "transformation",
+    "mean",
+)
 
 
 def choose_checks(keys: Any) -> list[Check]:

@@ -22,16 +22,22 @@ def verdict(status: Status, roots: Sequence[Judged]) -> str:
     worst = [root.headline for root in roots if root.counts and root.status == status]
     cautions = [root.headline for root in roots if root.fault and not root.counts]
     caution = "".join(f" Take care, though: {headline}." for headline in cautions[:1])
+    about_rows = any(root.is_caution and root.check.key == "influence" for root in roots)
     match status:
         case Status.FAIL:
             faults = ", and ".join(worst[:2])
             more = when(len(worst) > 2, f" ({len(worst)} problems in all)")
-            return f"The model needs work: {faults}{more}."
+            return f"The model needs work: {faults}{more}.{when(about_rows, caution)}"
         case Status.MINOR:
             return f"The model is usable, with a small flaw: {worst[0]}.{caution}"
         case Status.ERROR:
             return f"The report is incomplete: {counted(len(worst), 'check')} broke."
         case Status.PASS:
+            hints = [root.doubt for root in roots if root.is_hinted]
+            if hints:
+                return (
+                    f"The checks found no clear problem, but cannot rule out {hints[0]}.{caution}"
+                )
             return f"The checks found no evidence of a problem with this model.{caution}"
     reason = "".join(f" {root.outcome.summary}" for root in roots if root.check.key == PRIMARY)
     return f"No test of the model's fit was run, so there is no verdict.{reason}{caution}"
@@ -62,6 +68,8 @@ def notes(
     model = context.model
     lines = [*model.origin.notes, *context.fit.notes]
     lines += [note for outcome in outcomes.values() for note in outcome.notes]
+    if model.units is not None and not model.covariance.allows_dependence:
+        lines.append(f"Since {model.units.reason}, the other checks of fit allow for that.")
     if model.n_rows < FEW_ROWS:
         lines.append(f"With only {model.n_rows} rows, only large faults can be detected.")
     alpha = context.options.alpha

@@ -90,6 +90,9 @@ class Influence(ABC):
 
     residuals: Array  # studentised
     cooks_distances: Array
+    slopes: Mapping[str, float]  # in the user's units
+    errors: Mapping[str, float]  # their ordinary standard errors
+    dispersion: float  # behind `residuals` and `errors`
     is_normal: bool  # whether `residuals` should be standard normal
 
     @abstractmethod
@@ -103,6 +106,10 @@ class Influence(ABC):
     @abstractmethod
     def shifts(self, rows: Array) -> Mapping[str, float]:
         """How far each coefficient moves without `rows`, in standard errors."""
+
+    @abstractmethod
+    def shares(self, row: int) -> Mapping[str, float]:
+        """The share of each coefficient's variance that comes from this one row."""
 
 
 class GroupTest(NamedTuple):
@@ -147,5 +154,6 @@ class Coefficients(ABC):
     ) -> Mapping[str, float]:
         """Each coefficient's sandwich standard error over the one that the user has now.
 
-        HC0, or HC3 if `corrected` for leverage; with `times` and `lags`, Newey and West's.
+        HC0, or HC3 if `corrected` for leverage; with `times`, clustered on them; and with `lags`
+        too, Newey and West's.
         """

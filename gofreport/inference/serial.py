@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
 from gofreport.inference.multiplicity import sidak
 from gofreport.inference.sandwich import cluster_sums
@@ -10,7 +12,9 @@ from gofreport.inference.scores import t_pvalue
 from gofreport.runtime.arrays import Array
 
 MAX_LAG = 12
-FIRST_LAG_SHARE = 0.7  # of the level. Any split is valid; most real dependence shows at lag 1
+_MAX_CORRELATION = 0.97  # Andrews and Monahan's bound, which keeps the bandwidth finite
+# Shares of the level. Any split is valid; most real dependence shows at lag 1, and is positive.
+FIRST_LAG_SHARE, POSITIVE_SHARE = 0.7, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,34 +25,56 @@ class SerialCorrelation:
     z: float
     pvalue: float
     durbin_watson: float
-    bandwidth: int  # for Newey-West errors: their rule of thumb, or `lag` if that is longer
+    # For Newey-West errors: the longest of their rule of thumb, Andrews's (1991), and `lag`.
+    bandwidth: int
 
 
-def serial_correlation(residuals: Array, basis: Array, times: Array) -> SerialCorrelation:
-    """`basis` spans the fit. `times` numbers the times from 0; rows that share one are pooled."""
+def serial_correlation(
+    residuals: Array, basis: Array, times: Array, by_ranks: bool = False
+) -> SerialCorrelation:
+    """`basis` spans the fit. `times` numbers the times from 0; rows that share one are pooled.
+
+    `by_ranks` tests the residuals' normal scores, so that one burst cannot swamp the variance.
+    """
     pooling = 1 / np.sqrt(np.bincount(times))[times]
-    series = cluster_sums(residuals[:, None], times, pooling)[:, 0]
-    basis = cluster_sums(basis, times, pooling)
-    count, total = len(series), float(series @ series)
-    df = max(count - float(np.sum(basis**2)), 2.0)
+    pooled_basis = cluster_sums(basis, times, pooling)
+    series = tested = np.bincount(times, residuals * pooling)
+    if by_ranks:
+        ties = np.round(residuals / np.abs(residuals).max(), 9)
+        scores = special.ndtri(pd.Series(ties).rank().to_numpy() / (len(residuals) + 1))
+        tested = np.bincount(times, (scores - basis @ (scores @ basis)) * pooling)
+    count = len(series)
+    df = max(count - float(np.sum(pooled_basis**2)), 2.0)
     lags = np.arange(1, min(MAX_LAG, count // 5) + 1)
-    correlations, errors = np.empty(len(lags)), np.empty(len(lags))
-    for k, lag in enumerate(lags):
-        products = series[lag:] * series[:-lag]
-        expected = -np.einsum("ij,ij->", basis[lag:], basis[:-lag]) / df
-        correlations[k] = products.sum() / total - expected
-        # The first variance holds for even spread, the second for uneven.
-        errors[k] = np.sqrt(max((count - lag) / count / df, products @ products / total**2))
+    bias = np.array(
+        [-np.einsum("ij,ij->", pooled_basis[lag:], pooled_basis[:-lag]) / df for lag in lags]
+    )
+    correlations, errors = _correlations(series, lags, df)
+    tested_correlations, tested_errors = _correlations(tested, lags, df)
+    correlations, z = correlations - bias, (tested_correlations - bias) / tested_errors
     multiplicity = np.where(lags == 1, 1 / FIRST_LAG_SHARE, (len(lags) - 1) / (1 - FIRST_LAG_SHARE))
-    pvalues = sidak(t_pvalue(correlations / errors, df), multiplicity)
+    side = np.where(
+        (lags == 1) & (z > 0), POSITIVE_SHARE, np.where(lags == 1, 1 - POSITIVE_SHARE, 0.5)
+    )
+    pvalues = sidak(t_pvalue(z, df) / 2, multiplicity / side)
     best = int(np.argmin(pvalues))
-    bandwidth = max(int(4 * (count / 100) ** (2 / 9)), best + 1)
+    rho = min(abs(correlations[0]), _MAX_CORRELATION)
+    andrews = 1.1447 * (count * (2 * rho / (1 - rho**2)) ** 2) ** (1 / 3)
+    bandwidth = max(int(4 * (count / 100) ** (2 / 9)), int(min(andrews, count / 4)), best + 1)
     return SerialCorrelation(
         correlations,
         errors,
         best + 1,
-        float(correlations[best] / errors[best]),
+        float(z[best]),
         float(pvalues[best]),
-        float(np.sum(np.diff(series) ** 2) / total),
+        float(np.sum(np.diff(series) ** 2) / (series @ series)),
         bandwidth,
     )
+
+
+def _correlations(series: Array, lags: Array, df: float) -> tuple[Array, Array]:
+    """With their standard errors: the larger of one for even spread and one for uneven."""
+    count, total = len(series), float(series @ series)
+    products = [series[lag:] * series[:-lag] / total for lag in lags]
+    variances = np.maximum((count - lags) / count / df, [each @ each for each in products])
+    return np.array([each.sum() for each in products]), np.sqrt(variances)

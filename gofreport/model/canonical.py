@@ -1,7 +1,7 @@
 """The form in which every test sees the data: rows in canonical order, columns standardised."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ from gofreport.model.covariance import Covariance
 from gofreport.model.ordering import canonical_order
 from gofreport.model.record import Origin, Regression, Rows
 from gofreport.model.response import Response
+from gofreport.model.structure import Structure, Units, time_blocks
 from gofreport.model.terms import Term, Variable
 from gofreport.runtime.arrays import Array
 
@@ -66,6 +67,8 @@ class CanonicalModel(SortedData):
     # The user's own slopes, as given, and their linear predictor. None for a changed model.
     user_coef: Array | None
     user_eta: Array | None
+    structure: Structure = field(default_factory=Structure)
+    units: Units | None = None  # None: the rows are taken to be independent
 
     @property
     def user_scales(self) -> Array:
@@ -75,6 +78,14 @@ class CanonicalModel(SortedData):
     @property
     def is_fitted_by_ml(self) -> bool:
         return self.origin.penalty == "none" and self.user_coef is not None
+
+    @property
+    def dependence_reason(self) -> str:
+        """Why a test that needs independent rows is skipped; or nothing."""
+        if self.units is None and not self.covariance.allows_dependence:
+            return ""
+        reason = self.covariance.dependence if self.units is None else self.units.reason
+        return f"This test needs independent rows, but {reason}."
 
     @cached_property
     def columns_of(self) -> dict[str, list[int]]:
@@ -108,7 +119,9 @@ class CanonicalModel(SortedData):
         return replace(self, covariance=covariance, user_coef=None, user_eta=None, **fields)
 
 
-def canonical_model(model: Regression, candidates: Sequence[Variable] = ()) -> CanonicalModel:
+def canonical_model(
+    model: Regression, candidates: Sequence[Variable] = (), structure: Structure | None = None
+) -> CanonicalModel:
     """The one place where a model's rows and variables are reordered."""
     data = SortedData.of(model.X, model.response, model.has_intercept, model.names)
     if model.origin.weight_kind == "sampling":
@@ -132,7 +145,18 @@ def canonical_model(model: Regression, candidates: Sequence[Variable] = ()) -> C
         column_units=np.ones(data.n_columns) if model.column_units is None else model.column_units,
         user_coef=model.coef,
         user_eta=None if eta is None else eta[data.order],
+        structure=(structure or Structure()).take(data.order),
+        units=_assumed_units(covariance, data.order),
     )
+
+
+def _assumed_units(covariance: Covariance, order: Array) -> Units | None:
+    """Those that the user's standard errors imply. Newey and West's go by the order of the rows."""
+    if covariance.clusters is not None:
+        return Units(covariance.clusters, covariance.dependence)
+    if covariance.lags is not None:
+        return time_blocks(order, covariance.lags, covariance.dependence)
+    return None
 
 
 def standardise(X: Array, centre: bool, rows: Array | None = None) -> tuple[Array, Array, Array]:

@@ -58,6 +58,7 @@ class Covariance:
     # The user's own, of the slopes, for a sandwich. None where the library gave none.
     matrix: Array | None = None
     n_clusters: int | None = None  # with two-way clusters, the smaller number
+    lags: int | None = None  # of Newey and West's errors over the rows as they were given
     df: float = np.inf  # of the library's own t tests
     scale: Scale | None = None  # None for a sandwich, or where the family fixes it at 1
     reported: Reported | None = None
@@ -73,21 +74,18 @@ class Covariance:
 
     @property
     def allowance(self) -> str:
-        """Why a fault in the spread of independent rows does no harm, as a sentence; or nothing."""
+        """Why a fault in the spread does no harm, as a sentence; or nothing."""
         if self.kind == "quasi" and (self.scale is None or self.scale.holds):
             return "Your fit's scale adjusts its standard errors to match."
         if self.kind == "robust":
             return "Your robust standard errors already allow for this."
+        if self.is_sandwich:
+            return f"Your standard errors ({self.label}) already allow for this."
         return ""
 
     @property
-    def dependence_reason(self) -> str:
-        """Why a test that needs independent rows is skipped."""
-        label = f" ({self.label})" if self.label else ""
-        return (
-            f"Your standard errors{label} allow for dependence between rows, "
-            "and this test would raise false alarms under it."
-        )
+    def dependence(self) -> str:
+        return f"your standard errors ({self.label}) allow for dependence between rows"
 
     def departing(self, reason: Departure) -> "Covariance":
         """For estimates that are not the library's, so that its matrix does not apply."""

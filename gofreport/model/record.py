@@ -19,8 +19,7 @@ WeightKind = Literal["none", "precision", "trials", "exposure", "frequency", "sa
 class Rows:
     """Where the model's rows came from."""
 
-    # One label for each model row. A DatetimeIndex or PeriodIndex is taken as a time index.
-    labels: pd.Index
+    labels: pd.Index  # one for each model row
     # Each model row's position in the user's data: dropped rows are absent from it, and rows
     # with a frequency weight are repeated.
     positions: Array
@@ -29,6 +28,23 @@ class Rows:
 
     def take(self, rows: Array) -> "Rows":
         return replace(self, labels=self.labels[rows], positions=self.positions[rows])
+
+    def find(self, index: pd.Index, has_labels: bool, argument: str) -> Array:
+        """Each model row's place in further data, which has this `index`."""
+        used = np.unique(self.positions, return_inverse=True)[1]
+        by_position = {int(used.max()) + 1: used, self.n_supplied: self.positions}.get(len(index))
+        if by_position is not None and index[by_position].equals(self.labels):
+            return by_position
+        if has_labels and self.is_indexed and index.is_unique:
+            by_label = index.get_indexer(self.labels)
+            if (by_label >= 0).all():
+                return np.asarray(by_label)
+        if by_position is None:
+            raise ValueError(
+                f"`{argument}` has {len(index):,} rows, but the model was given "
+                f"{self.n_supplied:,}. Pass one row for each, or pandas data with the same index."
+            )
+        return by_position
 
 
 @dataclass(frozen=True)
@@ -47,6 +63,7 @@ class Origin:
     # "precision" divides the variance, and so do "trials" and "exposure". "frequency" weights
     # are already expanded into repeated rows. "sampling" weights imply no distribution.
     weight_kind: WeightKind = "none"
+    is_transformed: bool = False  # the response is a function of the user's own variable
     constant_position: int | None = None  # of the constant column in the user's design
     notes: tuple[str, ...] = ()  # full sentences on what was assumed in reading the fit
 
@@ -74,6 +91,8 @@ class Regression:
     # `coef * column_units` is per unit of what the column's name stands for, before a
     # Pipeline rescaled it. None: all ones.
     column_units: Array | None = None
+    # The user's table, without the response. `rows.positions` points into it.
+    frame: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         n_rows, n_columns = self.X.shape

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gofreport.model.families import Family, as_family
+from gofreport.model.kinds import Kind, kind_of
 from gofreport.model.links import Link, as_link
 from gofreport.runtime.arrays import Array, as_vector, is_whole
 
@@ -86,6 +87,10 @@ class Response:
         return self.family.name == "binomial" and bool(
             (self.weights == 1).all() and ((self.y == 0) | (self.y == 1)).all()
         )
+
+    @cached_property
+    def kind(self) -> Kind | None:
+        return kind_of(self.y)
 
     @property
     def effective_size(self) -> float:

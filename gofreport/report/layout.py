@@ -74,7 +74,7 @@ def skipped(diagnosis: Diagnosis) -> list[Finding]:
 
 
 def next_steps(diagnosis: Diagnosis) -> list[tuple[str, str | None]]:
-    """Each suggestion and its term; without any, the advice on each root cause."""
+    """Each suggestion and its term. A saved report may hold only the advice on each root cause."""
     if diagnosis.suggestions:
         return [(suggestion.text, suggestion.term) for suggestion in diagnosis.suggestions]
     roots = [entry.finding for entry in entries(diagnosis) if entry.cause is None]

@@ -28,9 +28,8 @@ def with_p(text: str) -> str:
 
 
 def shown_pvalue(finding: Finding) -> str:
-    """The p-value that the status follows from."""
-    pvalue = finding.pvalue if finding.adjusted_pvalue is None else finding.adjusted_pvalue
-    return pvalue_text(pvalue, finding.pvalue_is_bound)
+    """The check's own. Adjusted ones often tie, which reads like a mistake."""
+    return pvalue_text(finding.pvalue, finding.pvalue_is_bound)
 
 
 def test_line(finding: Finding) -> str:
@@ -39,7 +38,8 @@ def test_line(finding: Finding) -> str:
     if finding.pvalue is not None:
         facts.append(with_p(pvalue_text(finding.pvalue, finding.pvalue_is_bound)))
     if finding.adjusted_pvalue is not None:
-        facts.append(f"{with_p(shown_pvalue(finding))} after allowing for the other checks")
+        adjusted = pvalue_text(finding.adjusted_pvalue, finding.pvalue_is_bound)
+        facts.append(f"{with_p(adjusted)} after allowing for the other checks")
     return "; ".join(facts) + "." if facts else ""
 
 
@@ -53,7 +53,9 @@ def pvalue_note(diagnosis: Diagnosis) -> str:
         return ""
     together = with_p(pvalue_text(diagnosis.pvalue, diagnosis.pvalue_is_bound))
     return (
-        f"All checks of fit together: {together}. Their p-values are adjusted so that a correct "
+        f"All checks of fit together: {together}. Each shows its own p-value, and fails only if "
+        "that "
+        "is small enough beside the others, so that a correct "
         f"model is flagged at most about {100 * diagnosis.alpha:.3g}% of the time."
     )
 

@@ -22,7 +22,11 @@ def render_text(diagnosis: Diagnosis) -> str:
         rows = aligned([_row(entry) for entry in part.entries])
         for entry, row in zip(part.entries, rows, strict=True):
             lines.append(row)
-            if entry.is_problem or entry.finding.status == Status.INFO:
+            if (
+                entry.is_problem
+                or entry.finding.status == Status.INFO
+                or entry.finding.inconclusive
+            ):
                 lines.append(paragraph(_explanation(entry), " " * 9))
     if left_out := skipped(diagnosis):
         lines += ["", "Skipped"]

@@ -42,6 +42,40 @@ def with_formula_terms(design: Design, model: Any, rows: Rows) -> Design:
     return replace(design, terms=terms, variables=tuple(reader.variables[name] for name in used))
 
 
+def formula_frame(model: Any, rows: Rows) -> pd.DataFrame | None:
+    """The user's table without the response, unless its rows have changed since the fit."""
+    frame = _table_of(model, rows)
+    if frame is None or not _same_rows(frame, model, rows):
+        return None
+    response = mentioned_columns(str(model.formula).partition("~")[0].strip(), frame.columns)
+    # Selecting columns one by one shares their memory.
+    kept = {name: frame[name] for name in frame if name not in (response or ())}
+    return pd.DataFrame(kept, index=frame.index, copy=False)
+
+
+def _table_of(model: Any, rows: Rows) -> pd.DataFrame | None:
+    frame: Any = getattr(model.data, "frame", None)
+    if not isinstance(frame, pd.DataFrame):
+        names = frame if isinstance(frame, dict) else getattr(frame, "columns", ())
+        columns = {name: np.asarray(frame[name]) for name in names}
+        frame = pd.DataFrame({k: v for k, v in columns.items() if v.shape == (rows.n_supplied,)})
+    if len(frame) != rows.n_supplied:
+        return None
+    return frame if frame.columns.is_unique else frame.loc[:, ~frame.columns.duplicated()]
+
+
+def _same_rows(frame: pd.DataFrame, model: Any, rows: Rows) -> bool:
+    """By the labels, and by the columns that the fit holds untransformed."""
+    sample = spread_rows(len(rows.positions), 100)
+    part = frame.iloc[rows.positions[sample]]
+    held = dict(zip(model.exog_names, model.exog[sample].T, strict=False))
+    held[str(model.endog_names)] = model.endog[sample]
+    pairs = ((as_numbers(part[name]), values) for name, values in held.items() if name in part)
+    return part.index.equals(rows.labels[sample]) and all(
+        now is not None and np.allclose(now, then) for now, then in pairs
+    )
+
+
 class _Reader:
     """Takes variables from the user's frame where it still matches the fit, else the design."""
 
@@ -135,15 +169,7 @@ class _Reader:
 
     @cached_property
     def _frame(self) -> pd.DataFrame | None:
-        frame: Any = getattr(self.model.data, "frame", None)
-        if not isinstance(frame, pd.DataFrame):
-            names = frame if isinstance(frame, dict) else getattr(frame, "columns", ())
-            columns = {name: np.asarray(frame[name]) for name in names}
-            shape = (self.rows.n_supplied,)
-            frame = pd.DataFrame({k: v for k, v in columns.items() if v.shape == shape})
-        if len(frame) != self.rows.n_supplied:
-            return None
-        return frame if frame.columns.is_unique else frame.loc[:, ~frame.columns.duplicated()]
+        return _table_of(self.model, self.rows)
 
     @cached_property
     def _unchanged(self) -> Array:
@@ -165,15 +191,5 @@ class _Reader:
             if unchanged.all():
                 break
         if unchanged is None:
-            return np.full(expected.shape[1], self._same_rows(frame, sample))
+            return np.full(expected.shape[1], _same_rows(frame, self.model, self.rows))
         return unchanged
-
-    def _same_rows(self, frame: pd.DataFrame, sample: Array) -> bool:
-        """The weaker test of the labels, and of the columns that the fit holds untransformed."""
-        part = frame.iloc[self.rows.positions[sample]]
-        held = dict(zip(self.design.names, self.design.X[sample].T, strict=True))
-        held[str(self.model.endog_names)] = self.model.endog[sample]
-        pairs = ((as_numbers(part[name]), values) for name, values in held.items() if name in part)
-        return part.index.equals(self.rows.labels[sample]) and all(
-            now is not None and np.allclose(now, then) for now, then in pairs
-        )

@@ -168,7 +168,12 @@ def _read(
         rows=rows_of(n_rows, X, y),
         response_name=name,
         covariance=Covariance(),
-        origin=Origin("scikit-learn", type(estimator).__name__, notes=notes),
+        origin=Origin(
+            "scikit-learn",
+            type(estimator).__name__,
+            is_transformed=bool(parts.target_steps),
+            notes=notes,
+        ),
     )
     total = np.ones(n_rows) if sample_weight is None else sample_weight
     origin = record.origin

@@ -109,7 +109,7 @@ def _covariance_type(results: Any) -> Covariance:
         label = cov_type.upper() if kind == "hac" else cov_type
         if lags is not None:
             label += f", {lags} lag{'' if lags == 1 else 's'}"
-        return Covariance("dependent", label)
+        return Covariance("dependent", label, lags=int(lags or 0) if kind == "hac" else None)
     raise refusal(
         f"a fit with cov_type={cov_type!r}",
         "what it allows for is unknown",

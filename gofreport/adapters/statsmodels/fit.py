@@ -13,7 +13,7 @@ from statsmodels.discrete import discrete_model
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import GLS, OLS, WLS
 
-from gofreport.adapters.formulas.terms import with_formula_terms
+from gofreport.adapters.formulas.terms import formula_frame, with_formula_terms
 from gofreport.adapters.formulas.text import plain_name
 from gofreport.adapters.refusals import several_responses, unsupported
 from gofreport.adapters.statsmodels.covariance import read_covariance, with_scale
@@ -87,6 +87,7 @@ def read_results(results: Any, weight_kind: str | None) -> Regression:
         name,
         None if formula is None else str(formula),
         converged=_converged(results),
+        is_transformed=formula is not None and _is_a_call(str(model.endog_names)),
         notes=notes,
     )
     record = assemble(
@@ -107,7 +108,8 @@ def read_results(results: Any, weight_kind: str | None) -> Regression:
         covariance = replace(covariance.departing(Departure.PENALTY), scale=None)
     elif not record.origin.converged:
         covariance = covariance.departing(Departure.UNCONVERGED)
-    return replace(record, covariance=covariance)
+    frame = None if formula is None else formula_frame(model, rows)
+    return replace(record, covariance=covariance, frame=frame)
 
 
 def _response(
@@ -184,9 +186,11 @@ def _response_name(model: Any, has_formula: bool) -> tuple[str, tuple[str, ...]]
     name = str(names)
     if not has_formula:
         return name, ()
-    if (plain := plain_name(name)) is not None or "(" not in name:
-        return plain or name, ()
-    return name, transformed_note(name)
+    return (name, transformed_note(name)) if _is_a_call(name) else (plain_name(name) or name, ())
+
+
+def _is_a_call(text: str) -> bool:
+    return "(" in text and plain_name(text) is None
 
 
 def _converged(results: Any) -> bool:

@@ -18,7 +18,9 @@ from gofreport.runtime.words import (
 
 
 def run(context: Context) -> Outcome:
-    problems = sorted(_problems(context.fit), key=lambda problem: not problem.fails)
+    found = sorted(_problems(context.fit), key=lambda problem: not problem.fails)
+    problems = [problem for problem in found if not problem.is_note]
+    notes = tuple(problem.summary for problem in found if problem.is_note)
     method = (
         "The model was fitted again by maximum likelihood, to look for separation, columns that "
         "repeat others, a fit that stopped early or was shrunk too far, too little data for the "
@@ -30,7 +32,7 @@ def run(context: Context) -> Outcome:
             context.fit.estimation().inspected_columns, "separation, redundant columns or "
         )
         summary = f"The fit shows no sign of {sought}failure to converge."
-        return Outcome("The fit worked", summary, Status.PASS, method=method)
+        return Outcome("The fit worked", summary, Status.PASS, method=method, notes=notes)
     lead = problems[0]
     suggestion = Suggestion(lead.advice, lead.columns, lead.term, check="estimation")
     fault = Fault(
@@ -49,6 +51,7 @@ def run(context: Context) -> Outcome:
         details={problem.key: problem.columns or True for problem in problems},
         charts=tuple(chart for problem in problems for chart in problem.charts),
         fault=lambda: fault,
+        notes=notes,
     )
 
 

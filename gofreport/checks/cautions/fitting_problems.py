@@ -21,8 +21,9 @@ SHORTFALL = 1.0
 # Derived: solvers that work on squares, or cut off small singular values, lose a column whose
 # size is this far from 1, or whose level is this far above its spread.
 _EXTREME_SIZE, _EXTREME_LEVEL = 1e6, 1e4
-# Conventions: a penalty does harm if it raises the deviance by half (errors by 22%), or gives up
-# half of what the predictors explain; and by at least this much scaled deviance, far beyond chance.
+# Conventions: a penalty does harm if it raises the deviance by half (errors by 22%), and earns a
+# note if it gives up half of what the predictors explain. Either must cost this much scaled
+# deviance, which is far beyond chance.
 HARMFUL_SHARE, HARMFUL_DEVIANCE = 0.5, 20.0
 
 
@@ -87,7 +88,7 @@ def shrinkage(fit: Fit, estimation: Estimation) -> Iterator[Problem]:
         return
     cause = "constraints" if origin.constrained else "penalty"
     summary = (
-        f"Your own coefficients predict much worse than the refit that the other checks test: "
+        f"Your own coefficients predict worse than the refit that the other checks test: "
         f"their deviance is {number(deviances.user / deviances.refit, 3)} times as large."
     )
     advice = {
@@ -109,7 +110,8 @@ def shrinkage(fit: Fit, estimation: Estimation) -> Iterator[Problem]:
     is_useless = deviances.user > deviances.null + HARMFUL_DEVIANCE
     summary += when(is_useless, " An intercept alone would predict better.")
     headline = f"the {cause} {'spoils' if cause == 'penalty' else 'spoil'} its predictions"
-    yield Problem("over_shrunk", is_useless, headline, summary, advice)
+    is_note = excess < HARMFUL_SHARE * deviances.refit
+    yield Problem("over_shrunk", is_useless, headline, summary, advice, is_note=is_note)
 
 
 def settings(fit: Fit) -> Iterator[Problem]:

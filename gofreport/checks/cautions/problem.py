@@ -14,3 +14,4 @@ class Problem(NamedTuple):
     columns: tuple[str, ...] = ()
     charts: tuple[Chart, ...] = ()
     term: str | None = None  # that mends it, to append to the formula
+    is_note: bool = False  # worth knowing, but no problem with the fit

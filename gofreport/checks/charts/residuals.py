@@ -16,7 +16,6 @@ from gofreport.checks.charts.spec import Chart, Layer, layer
 from gofreport.checks.wording import spoken
 from gofreport.fits.interface import Fit
 from gofreport.inference.sandwich import studentised
-from gofreport.inference.serial import SerialCorrelation
 from gofreport.model.terms import Role, Variable
 from gofreport.runtime.arrays import Array
 
@@ -104,22 +103,6 @@ def spread_chart(fit: Fit, variable: Variable) -> Chart:
             *judged_points(bins.places, np.sqrt(variances), low, high, "Spread"),
         ),
         x_categories=bins.names,
-    )
-
-
-def autocorrelation_chart(serial: SerialCorrelation) -> Chart:
-    lags = np.arange(1, len(serial.correlations) + 1)
-    limit = band_width(len(lags)) * serial.standard_errors
-    return Chart(
-        "Autocorrelation of the residuals",
-        "If the rows are independent, the dots stay in the band.",
-        "Lag (time steps)",
-        "Correlation",
-        (
-            expected_range(lags, -limit, limit),
-            layer("hline", "expected", y=0),
-            *judged_points(lags, serial.correlations, -limit, limit, "Correlation"),
-        ),
     )
 
 

@@ -145,4 +145,5 @@ CHECK = Check(
         needs.predictors,
         needs.residuals,
     ),
+    sought="miscalibration",
 )

@@ -5,7 +5,7 @@ import numpy as np
 from gofreport.checks import needs
 from gofreport.checks.charts.residuals import variable_chart
 from gofreport.checks.context import Context
-from gofreport.checks.fit.deviance import describe_share, explained_share, exploratory, minor_share
+from gofreport.checks.fit.deviance import explained_share, exploratory, size_of, unselected_share
 from gofreport.checks.outcome import Check, Fault, Outcome
 from gofreport.checks.results import Suggestion
 from gofreport.fits.capabilities import NotApplicable
@@ -39,6 +39,7 @@ def run(context: Context) -> Outcome:
         statistic=abs(best.z),
         pvalue=found.pvalue,
         effect=explained_share(context.fit, found),
+        severity=size_of(context.fit, unselected_share(context.fit, found.pvalue)).severity,
         method=f"Score tests of {counted(len(candidates), 'candidate')}, as a straight line and as "
         "a square, each given the model's own columns, and corrected for their number.",
         details={
@@ -84,7 +85,9 @@ def _fault(context: Context, found: Search) -> Fault:
         current = current.after(AddTerm(term, columns, (variable,)))
         before, total = total, deviance_share(start, current)
         text = f"Add {what}. {exploratory(max(total - before, 0.0), bool(suggestions))}"
-        suggestions.append(Suggestion(text, probe.names, term, "candidates"))
+        suggestions.append(
+            Suggestion(text, probe.names, term, "candidates", (f"add:{variable.name}",))
+        )
         try:
             found = _search(context.of_repair(current), _really_left_out(current))
         except NotApplicable:
@@ -93,6 +96,7 @@ def _fault(context: Context, found: Search) -> Fault:
         if found.pvalue > FURTHER_FIX_PVALUE or found.hits[0].probe.names in added:
             break
     names = [suggestion.variables[0] for suggestion in suggestions]
+    size = size_of(start, total)
     belongs = f"{listing(names)} {agree(len(names), 'belongs', 'belong')} in the model"
     return Fault(
         belongs,
@@ -100,11 +104,23 @@ def _fault(context: Context, found: Search) -> Fault:
         f"The residuals can be predicted from {listing(names)}, which the model omits.",
         f"Add {listing(names)}, unless {agree(len(names), 'it is', 'they are')} a "
         "consequence of the response or will not be known when you predict.",
-        size=(total, total / minor_share(start)),
-        effect_text=describe_share(start, total, "What is left out accounts for"),
+        size=(total, size.severity),
+        effect_text=size.describe("What is left out accounts for"),
         details={"variables": names},
         suggestions=tuple(suggestions),
         repaired=current,
+    )
+
+
+def _candidates_given(fit: Fit) -> None:
+    if fit.model.candidates:
+        return
+    if not (unused := fit.model.structure.unused):
+        raise NotApplicable("No left-out variables were given; pass them with candidates=.")
+    raise NotApplicable(
+        f"The model does not use {listing(unused)} from your data. To see whether "
+        f"{agree(len(unused), 'it belongs', 'any belongs')} in it, pass "
+        f"candidates=data[{list(unused[:3])!r}]."
     )
 
 
@@ -115,10 +131,8 @@ CHECK = Check(
     "model",
     run,
     needs=(
-        needs.that(
-            lambda fit: fit.model.candidates,
-            "No left-out variables were given; pass them with the candidates option.",
-        ),
+        _candidates_given,
         needs.scores,
     ),
+    sought="a left-out variable",
 )

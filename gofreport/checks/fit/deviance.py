@@ -1,29 +1,65 @@
-"""The size of a fault in the mean: the share of the deviance that it accounts for."""
+"""The size of a fault in the mean: how far its repair moves the predictions."""
+
+from typing import NamedTuple
+
+import numpy as np
 
 from gofreport.fits.interface import Fit
 from gofreport.inference.probes import Search
-from gofreport.runtime.words import percent, when
+from gofreport.inference.scores import z_score
+from gofreport.model.families import Support
+from gofreport.runtime.words import number, percent, when
 
-# A convention: 1% of the deviance is a tenth of a residual standard deviation. Most of a
-# yes-or-no response's deviance is noise that no model removes, so less counts there.
-MINOR_SHARE, MINOR_BINARY_SHARE = 0.01, 0.003
+# Conventions, in residual standard deviations: Cohen's small effect, and for probabilities half
+# of it, which is 5 points at a rate of 50%.
+MINOR_MOVE, MINOR_PROBABILITY_MOVE = 0.2, 0.1
+# Where the model explains little, a smaller move matters: this share of the standard deviation
+# of the predictions themselves, but never less than half of the line above.
+SHARE_OF_SIGNAL = 0.25
 
 
-def minor_share(fit: Fit) -> float:
-    return MINOR_BINARY_SHARE if fit.model.response.is_binary else MINOR_SHARE
+class Size(NamedTuple):
+    share: float  # of the deviance
+    move: float  # of a typical prediction, in residual standard deviations
+    limit: float  # the largest move that counts as minor
+
+    @property
+    def severity(self) -> float:
+        return self.move / self.limit
+
+    def describe(self, what: str) -> str:
+        return (
+            f"{what} {percent(self.share)} of the deviance that the model leaves unexplained, and "
+            f"moves a typical prediction by {number(self.move, 2)} residual standard deviations. "
+            f"Here under {number(self.limit, 2)} counts as minor."
+        )
+
+
+def size_of(fit: Fit, share: float) -> Size:
+    """A proportion is measured against one trial, since its number of trials is arbitrary."""
+    residuals, response = fit.residuals(), fit.model.response
+    total, limit = residuals.dispersion * fit.model.n_rows, MINOR_MOVE
+    if response.family.support is Support.PROPORTION and response.is_counted:
+        total, limit = float(response.weights.sum()), MINOR_PROBABILITY_MOVE
+    precision = 1 / residuals.variances
+    gaps = residuals.mean - np.average(residuals.mean, weights=precision)
+    signal = np.sqrt(precision @ gaps**2 / total)
+    move = float(np.sqrt(share * fit.losses().sum() / total))
+    return Size(share, move, float(np.clip(SHARE_OF_SIGNAL * signal, limit / 2, limit)))
 
 
 def explained_share(fit: Fit, found: Search) -> float:
     """The share of the residual variance along the best direction, without a refit."""
-    squared = found.hits[0].z ** 2 if found.hits else 0.0
-    return max(squared - 1, 0.0) / (squared + fit.residuals().df)
+    return _share(fit, found.hits[0].z if found.hits else 0.0)
 
 
-def describe_share(fit: Fit, share: float, what: str) -> str:
-    return (
-        f"{what} {percent(share)} of the deviance that the model leaves unexplained. "
-        f"Under {percent(minor_share(fit))} counts as minor."
-    )
+def unselected_share(fit: Fit, pvalue: float) -> float:
+    """The same from a corrected p-value, so that the best of many looks is not overrated."""
+    return _share(fit, float(z_score(pvalue)))
+
+
+def _share(fit: Fit, z: float) -> float:
+    return max(z**2 - 1, 0.0) / (z**2 + fit.residuals().df)
 
 
 def exploratory(share: float, further: bool = False) -> str:

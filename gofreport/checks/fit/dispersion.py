@@ -11,7 +11,9 @@ from gofreport.checks.outcome import Check, Fault, Outcome
 from gofreport.checks.results import Suggestion
 from gofreport.checks.wording import default_alpha_warning, pearson_scale_code, simulations
 from gofreport.fits.bootstrap import Replicates
-from gofreport.inference.scores import information_weights
+from gofreport.fits.interface import Fit
+from gofreport.inference.montecarlo import SimulatedTest
+from gofreport.inference.scores import information_weights, t_pvalue
 from gofreport.model.families import Support
 from gofreport.repair.families import (
     overdispersed_fit,
@@ -27,9 +29,15 @@ _LEAST_VARIANCE = 1e-3  # a single trial's excess has none; any small floor keep
 
 
 def run(context: Context) -> Outcome:
-    test = context.bootstrap.test_z_score("dispersion", _excess_spread)
     residuals, family = context.fit.residuals(), context.model.response.family
-    ratio, chart = residuals.dispersion, null_chart(test, "Excess spread (z-score)")
+    ratio, units = residuals.dispersion, context.model.units
+    if units is None:
+        test = context.bootstrap.test_z_score("dispersion", _excess_spread)
+        charts: tuple[Chart, ...] = (null_chart(test, "Excess spread (z-score)"),)
+        compared = f"compared on both sides with {simulations(test)}"
+    else:
+        test, charts = _test_by_unit(context.fit, units.codes), ()
+        compared = "tested on both sides with a variance from the independent groups of rows"
     return Outcome(
         brief="No sign of over- or underdispersion",
         summary=f"The variance is {number(ratio)} times what the {family} family expects, which "
@@ -39,25 +47,41 @@ def run(context: Context) -> Outcome:
         pvalue_is_bound=test.at_floor,
         effect=ratio,
         severity=abs(np.log(ratio)) / np.log(MINOR_RATIO),
-        method="A Pearson statistic with Farrington's correction for small counts, compared on "
-        f"both sides with {simulations(test)}.",
+        method=f"A Pearson statistic with Farrington's correction for small counts, {compared}.",
         details={"ratio": ratio, "pearson_chi2": ratio * residuals.df},
-        charts=(chart,),
+        charts=charts or (scatter_chart(context.fit),),
         allowed=context.model.covariance.allowance,
-        fault=lambda: _fault(context, ratio, chart),
+        fault=lambda: _fault(context, ratio, charts),
     )
 
 
 def _excess_spread(data: Replicates, rng: np.random.Generator) -> Array:
+    excess, variances = _excesses(data)
+    return np.sum(excess, axis=-1) / np.sqrt(np.sum(variances, axis=-1))
+
+
+def _test_by_unit(fit: Fit, units: Array) -> SimulatedTest:
+    """With the larger of the family's variance and the one that the units show."""
+    excess, variances = _excesses(
+        Replicates(fit.model.response.y, fit.law(), fit.residuals().leverage)
+    )
+    sums, sizes = np.bincount(units, excess), np.bincount(units)
+    count, gaps = int(np.count_nonzero(sizes)), sums - sizes * excess.mean()
+    z = sums.sum() / np.sqrt(max(variances.sum(), gaps @ gaps * count / max(count - 1, 1)))
+    return SimulatedTest(float(z), float(t_pvalue(z, max(count - 1, 1))), False, np.zeros(0))
+
+
+def _excesses(data: Replicates) -> tuple[Array, Array]:
+    """Each row's weighted excess of spread, and its variance."""
     law = data.law
     z = (data.y - law.mean) / np.sqrt(law.variance)
     excess = z * (z - law.skewness) - 1 + data.leverage
     variances = np.maximum(2 + law.excess_kurtosis - law.skewness**2, _LEAST_VARIANCE)
     weights = information_weights(law.skewness) ** 2
-    return np.sum(weights * excess, axis=-1) / np.sqrt(np.sum(weights**2 * variances, axis=-1))
+    return weights * excess, weights**2 * variances
 
 
-def _fault(context: Context, ratio: float, chart: Chart) -> Fault:
+def _fault(context: Context, ratio: float, charts: tuple[Chart, ...]) -> Fault:
     fit, family = context.fit, context.model.response.family
     too_wide, has_trials = ratio > 1, family.support is Support.PROPORTION
     fault, times = "overdispersed" if too_wide else "underdispersed", _ratio_text(ratio)
@@ -66,6 +90,7 @@ def _fault(context: Context, ratio: float, chart: Chart) -> Fault:
         f"Estimate the scale{how}, as in a quasi-likelihood fit. In a refit this multiplied every "
         f"standard error by {_ratio_text(np.sqrt(ratio))} (exploratory).",
         check="dispersion",
+        moves=("errors:scale",),
     )
     robust = needs.if_possible(
         robust_errors_suggestion, fit, "dispersion", "Or keep the model and use"
@@ -91,7 +116,7 @@ def _fault(context: Context, ratio: float, chart: Chart) -> Fault:
         f"{_ratio_text(np.sqrt(max(ratio, 1 / ratio)))}.",
         effect_text=f"The variance is {times} times the expected one. Between "
         f"{1 / MINOR_RATIO:g} and {MINOR_RATIO:g} times counts as minor.",
-        charts=(scatter_chart(fit), chart),
+        charts=(scatter_chart(fit), *charts),
         suggestions=tuple(filter(None, (wider_family, robust))),
     )
 
@@ -112,6 +137,7 @@ def _negative_binomial_suggestion(context: Context) -> Suggestion | None:
         f"{action}{start.model.origin.hint('sm.NegativeBinomial')}. A refit gave alpha "
         f"{number(alpha, 2)}, and the variance ratio went from {before} to {after} (exploratory).",
         check="dispersion",
+        moves=("family:negative_binomial",),
     )
 
 
@@ -130,4 +156,5 @@ CHECK = Check(
         needs.residuals,
         needs.law,
     ),
+    sought="over- or underdispersion",
 )

@@ -14,12 +14,14 @@ from gofreport.checks.wording import simulations
 from gofreport.fits.bootstrap import Replicates
 from gofreport.fits.interface import Fit
 from gofreport.model.families import Support
+from gofreport.model.kinds import Kind
 from gofreport.repair.families import (
     other_continuous_fits,
 )
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import (
     number,
+    when,
 )
 
 # A convention: the largest gap between the residuals' distribution function and the model's.
@@ -70,7 +72,10 @@ def run(context: Context) -> Outcome:
         f"{simulations(test)}.",
         details={"skewness": skewness, "excess_kurtosis": kurtosis},
         charts=(quantile_chart(scores, special.ndtri(simulated)),),
-        allowed=context.model.covariance.allowance,
+        allowed=when(
+            context.model.covariance.allowance,
+            "Your standard errors do not assume this shape, but prediction intervals do.",
+        ),
         fault=lambda: _fault(context, gap, shape),
     )
 
@@ -138,7 +143,11 @@ def _family_suggestions(context: Context) -> tuple[Suggestion, ...]:
         f"error in a percentile fell from {number(100 * before, 2)} points to "
         f"{number(100 * after, 2)} (exploratory)."
     )
-    return (Suggestion(text, check="distribution"),)
+    return (
+        Suggestion(
+            text, check="distribution", moves=(f"family:{best.model.response.family.name}",)
+        ),
+    )
 
 
 CHECK = Check(
@@ -149,6 +158,13 @@ CHECK = Check(
     run,
     needs=(
         needs.not_binary("A yes-or-no response has no shape to check beyond its mean."),
+        needs.that(
+            lambda fit: (
+                not (fit.model.response.is_linear and fit.model.response.kind is Kind.ORDINAL)
+            ),
+            "A rating has too few levels to be normal, so its shape says nothing new.",
+        ),
         needs.assumed_law,
     ),
+    sought="a wrong shape",
 )

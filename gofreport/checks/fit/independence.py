@@ -1,102 +1,202 @@
-"""Are rows that are neighbours in time correlated?"""
+"""Are rows related within groups, or over time?"""
 
-import numpy as np
-import pandas as pd
+import json
 
 from gofreport.checks import needs
-from gofreport.checks.charts.residuals import autocorrelation_chart
+from gofreport.checks.charts.dependence import autocorrelation_chart, group_chart, lag_chart
+from gofreport.checks.charts.spec import Chart
 from gofreport.checks.context import Context
-from gofreport.checks.fit.robust_errors import most_changed
+from gofreport.checks.fit.dependence import (
+    MIN_TIMES,
+    MINOR_CORRELATION,
+    MINOR_RATIO,
+    Dependence,
+    Found,
+    find_dependence,
+)
 from gofreport.checks.outcome import Check, Fault, Outcome, Reach
-from gofreport.checks.results import Suggestion
+from gofreport.checks.results import Status, Suggestion
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
-from gofreport.inference.serial import SerialCorrelation, serial_correlation
-from gofreport.runtime.arrays import Array
-from gofreport.runtime.words import (
-    counted,
-    number,
-    when,
-)
+from gofreport.model.canonical import CanonicalModel
+from gofreport.model.covariance import ENOUGH_CLUSTERS
+from gofreport.runtime.words import capitalised, counted, listing, number, sentences, when
 
-# A convention: the standard error of a slow-moving predictor is then 16% off.
-MINOR_CORRELATION = 0.15
-# From here, slow waves in the errors mimic curves and uneven spread along any trending variable.
-_MIMICKING_CORRELATION = 0.3
-MIN_TIMES = 15  # with fewer, a correlation is uncertain by more than 0.25
+_NEGLIGIBLE = 1.1  # a ratio of standard errors; it chooses words only
 
 
 def run(context: Context) -> Outcome:
-    fit, covariance = context.fit, context.model.covariance
-    times = _times(fit)
-    if covariance.kind == "cluster":
-        raise NotApplicable(covariance.dependence_reason)
-    serial = serial_correlation(fit.residuals().pearson, fit.residuals().basis, times)
-    correlation = float(serial.correlations[serial.lag - 1])
-    return Outcome(
-        brief="No correlation over time found",
-        summary="Residuals at neighbouring times are no more alike than chance would make them."
-        + when(
-            times.max() + 1 < len(times),
-            " Rows that share a time were not compared; if they may share shocks, cluster your "
-            "standard errors by time.",
-        ),
-        statistic=serial.z,
-        pvalue=serial.pvalue,
-        effect=correlation,
-        severity=abs(correlation) / MINOR_CORRELATION,
-        method=f"Autocorrelations of the residuals up to lag {len(serial.correlations)}, in time "
-        "order, allowing for the fitted coefficients and for uneven spread. Most of the level goes "
-        "to lag 1. Rows that share a time are pooled.",
-        details={"autocorrelations": serial.correlations, "durbin_watson": serial.durbin_watson},
-        charts=(autocorrelation_chart(serial),),
-        allowed=when(covariance.kind == "dependent", "Your standard errors allow for this."),
-        fault=lambda: _fault(fit, serial, times, correlation),
-    )
-
-
-def _times(fit: Fit) -> Array:
-    """Each row's time, numbered from 0."""
-    labels = fit.model.rows.labels
-    if not isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
-        raise NotApplicable("The rows have no time index, so their order carries no meaning.")
-    if labels.hasnans:
-        raise NotApplicable("The time index has missing dates.")
-    times = np.unique(labels.asi8[fit.model.order], return_inverse=True)[1]
-    if times.max() + 1 < MIN_TIMES:
-        raise NotApplicable(f"The rows cover fewer than {MIN_TIMES} distinct times.")
-    return times
-
-
-def _fault(fit: Fit, serial: SerialCorrelation, times: Array, correlation: float) -> Fault:
-    size, suggestions = number(correlation, 2), []
-    coefficients = needs.if_possible(fit.coefficients)
-    if coefficients and (ratios := coefficients.error_ratios(times=times, lags=serial.bandwidth)):
-        name = most_changed(ratios)
-        how = fit.model.origin.hint(f'cov_type="HAC", maxlags {serial.bandwidth}')
-        text = (
-            f"Use Newey-West standard errors{how}. In a refit they multiplied the standard error "
-            f"of {name} by {number(ratios[name], 2)} (exploratory)."
+    model, found = context.model, find_dependence(context)
+    time = model.structure.time
+    details = {"cluster": None, "time": time and time.name}
+    if found is None:
+        if model.covariance.clusters is None:
+            raise NotApplicable(_why_nothing_to_try(model))
+        summary = (
+            f"Your standard errors ({model.covariance.label}) allow for any dependence within "
+            "those clusters. No other grouping was found to test."
         )
-        suggestions.append(Suggestion(text, check="independence"))
-    return Fault(
-        "its residuals are correlated over time",
-        f"Residuals are correlated over time ({size})",
-        f"Residuals {counted(serial.lag, 'step')} apart in time have a correlation of {size}.",
-        "Use Newey-West (HAC) standard errors, or model the dependence with lags or differences.",
-        consequence="Standard errors, and the other checks here, assume independent rows.",
-        effect_text=f"The autocorrelation is {size}. "
-        f"Within ±{MINOR_CORRELATION:g} counts as minor.",
-        suggestions=tuple(suggestions),
-        reach=Reach.USUAL if abs(correlation) >= _MIMICKING_CORRELATION else Reach.NONE,
+        return Outcome("Allowed for within your clusters", summary, Status.INFO, details=details)
+    best = found.best
+    groupings = [way.grouping for way in (best, *found.tried) if way.grouping is not time]
+    details |= {"cluster": groupings[0].name if groupings else None}
+    serial = next((way.serial for way in found.tried if way.serial), None)
+    over_time = serial and {
+        "autocorrelations": serial.correlations,
+        "durbin_watson": serial.durbin_watson,
+    }
+    return Outcome(
+        brief="No dependence found",
+        summary=sentences(
+            f"Residuals {listing(dict.fromkeys(map(_relation, found.tried)))} are no more alike "
+            "than chance would make them.",
+            when(model.covariance.clusters is not None, "Your own clusters are allowed for."),
+        ),
+        statistic=best.likeness.z,
+        pvalue=found.pvalue,
+        effect=found.ratio,
+        severity=found.severity,
+        method="The products of related rows' residuals were summed, allowing for the fitted "
+        "coefficients and for uneven spread, and corrected for the "
+        f"{counted(len(found.tried), 'relation')} tried. Over time, most of the level goes to "
+        "lag 1.",
+        details={
+            **details,
+            "correlation": best.likeness.correlation,
+            "error_ratios": found.ratios,
+            **(over_time or {}),
+        },
+        charts=(_chart(context.fit, best),),
+        allowed=_allowance(model, found),
+        fault=lambda: _fault(model, found),
     )
+
+
+def _why_nothing_to_try(model: CanonicalModel) -> str:
+    time = model.structure.time
+    if model.structure.clusters:
+        names = listing(grouping.name for grouping in model.structure.clusters)
+        return f"The model already gives each {names} a mean of its own."
+    if time:
+        return f"The rows cover fewer than {MIN_TIMES} distinct times ({time.name})."
+    return (
+        "No column looks like a subject, a site or a time. If the rows have one, pass it as "
+        "cluster= or time=."
+    )
+
+
+def _relation(way: Dependence) -> str:
+    name = way.grouping.name
+    return {
+        "cluster": f"with the same {name}",
+        "panel": f"at successive times within each {name}",
+        "serial": f"at neighbouring times ({name})",
+    }[way.kind]
+
+
+def _chart(fit: Fit, way: Dependence) -> Chart:
+    if way.serial:
+        return autocorrelation_chart(way.serial)
+    time = fit.model.structure.time
+    if way.kind == "panel" and time:
+        return lag_chart(fit, way.grouping, time)
+    return group_chart(fit, way.grouping)
+
+
+def _allowance(model: CanonicalModel, found: Found) -> str:
+    """Newey-West errors cover only neighbouring rows, so they are judged by what they give."""
+    covariance = model.covariance
+    is_covered = covariance.lags is None or found.ratio < MINOR_RATIO
+    return when(covariance.kind == "dependent" and is_covered, covariance.allowance)
+
+
+def _fault(model: CanonicalModel, found: Found) -> Fault:
+    way, size = found.best, number(found.best.likeness.correlation, 2)
+    lag = way.serial.lag if way.serial else 1
+    pairs = f"{counted(lag, 'step')} apart in time ({way.grouping.name})"
+    advice, move = _advice(model, way)
+    change = harm = ""
+    if found.ratios:
+        name = max(found.ratios, key=found.ratios.__getitem__)
+        change = (
+            f"In a refit this multiplied the standard error of {name} by "
+            f"{number(found.ratio, 2)} (exploratory)."
+        )
+        harm = f"The standard error of {name} is {number(found.ratio, 2)} times too small."
+        if found.ratio < _NEGLIGIBLE:
+            harm = (
+                "The slopes' standard errors are not too small, but the intercept's and those of "
+                "predictions can be, and a model of the dependence would be more precise."
+            )
+    argument = "time" if way.grouping is model.structure.time else "cluster"
+    guess = (
+        f"{way.grouping.name} is a guess from your data; pass {argument}= to name another, or "
+        f"{argument}=False if there is none."
+    )
+    return Fault(
+        way.clause,
+        f"{capitalised(way.clause)} ({size})",
+        sentences(
+            f"Residuals {pairs if way.serial else _relation(way)} have a correlation of {size}.",
+            when(way.grouping.is_guess, guess),
+        ),
+        advice,
+        consequence=sentences(
+            when(model.covariance.allows_dependence, "Your standard errors do not cover this."),
+            harm,
+        ),
+        effect_text="Allowing for it multiplies a standard error by up to "
+        f"{number(found.ratio, 2)}. "
+        f"Under {MINOR_RATIO:.2g} counts as minor, if the correlation is also under "
+        f"{MINOR_CORRELATION:g}.",
+        suggestions=(
+            Suggestion(
+                sentences(advice, change), (way.grouping.name,), None, "independence", (move,)
+            ),
+        ),
+        reach=Reach.USUAL if found.severity >= 1 else Reach.NONE,
+    )
+
+
+def _advice(model: CanonicalModel, way: Dependence) -> tuple[str, str]:
+    name, hint = way.grouping.name, model.origin.hint
+    if way.has_repeated_times:
+        how = hint(
+            f'cov_type="hac-groupsum", with the times numbered from 0 and maxlags {way.lags}'
+        )
+        return (
+            f"Several rows share each time, so use Driscoll-Kraay standard errors{how}, or cluster "
+            "by the unit that is followed over time.",
+            "errors:hac",
+        )
+    if way.serial:
+        how = hint(f'cov_type="HAC", maxlags {way.lags}')
+        return (
+            f"With the rows sorted by {name}, use Newey-West standard errors{how}.",
+            "errors:hac",
+        )
+    count = way.grouping.count
+    how = hint(
+        f'cov_type="cluster", with the codes of {json.dumps(name, ensure_ascii=False)} as groups'
+    )
+    also = when(model.covariance.clusters is not None, " as well")
+    can_add = way.kind == "cluster" and name not in model.variables
+    return sentences(
+        f"Cluster the standard errors by {name}{also}{how}, or use a mixed model"
+        + when(can_add, f", or add {name} to the model")
+        + ".",
+        when(
+            count < ENOUGH_CLUSTERS, f"With only {count} clusters, such errors run a little small."
+        ),
+    ), f"errors:cluster:{name}"
 
 
 CHECK = Check(
     "independence",
     "Independence",
-    "Are the rows independent over time?",
+    "Are the rows independent of each other?",
     "model",
     run,
-    needs=(_times, needs.residuals),
+    needs=(needs.residuals,),
+    sought="dependence between rows",
 )

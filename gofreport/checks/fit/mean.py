@@ -1,12 +1,15 @@
 """Is structure missing from the mean: curvature, interactions, the wrong link?"""
 
+from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from gofreport.checks import needs
 from gofreport.checks.charts.residuals import fitted_chart, interaction_chart, variable_chart
 from gofreport.checks.charts.spec import Chart
 from gofreport.checks.context import Context
-from gofreport.checks.fit.deviance import describe_share, explained_share, exploratory, minor_share
+from gofreport.checks.fit.deviance import explained_share, exploratory, size_of, unselected_share
 from gofreport.checks.fit.mean_search import directed_search, learned_search
 from gofreport.checks.outcome import Check, Fault, Outcome, Reach
 from gofreport.checks.results import Suggestion
@@ -15,10 +18,11 @@ from gofreport.fits.interface import Fit
 from gofreport.inference.learner_test import LearnerTest
 from gofreport.inference.multiplicity import sidak
 from gofreport.inference.probes import Hit, Search
-from gofreport.model.changes import SetFamily
+from gofreport.model.changes import KeepRows, SetFamily
 from gofreport.model.terms import Role
 from gofreport.repair.gain import deviance_share
-from gofreport.repair.terms import FURTHER_FIX_PVALUE, MAX_FIXES, Fix, best_fix
+from gofreport.repair.terms import COLUMN_PRICE, FURTHER_FIX_PVALUE, MAX_FIXES, Fix, best_fix
+from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import (
     capitalised,
     counted,
@@ -28,7 +32,10 @@ from gofreport.runtime.words import (
 )
 
 LEARNER_SHARE = 0.12  # of the level. Any share is valid; the dictionary finds most faults first
-_NAMING_PVALUE = 0.1  # a pattern that only the learner confirms is put down to no weaker hit
+FURTHER_SEVERITY = 0.5  # a further fix is named if it is at least half as large as a failure
+# A fix rests on a few rows if, without them, it keeps less than this share of its gain, unless
+# what is left is overwhelming in itself (in scaled deviance: z = 5).
+KEPT_SHARE, OVERWHELMING_GAIN = 0.3, 25.0
 
 
 class _Step(NamedTuple):
@@ -56,6 +63,7 @@ def run(context: Context) -> Outcome:
         statistic=statistic,
         pvalue=pvalue,
         effect=explained_share(fit, directed),
+        severity=size_of(fit, unselected_share(fit, pvalue)).severity,
         method=_method(context, directed, learned),
         details={
             "directed_pvalue": directed.pvalue,
@@ -78,7 +86,7 @@ def _confirmed_steps(context: Context, hits: list[Hit]) -> list[_Step]:
     while fix := best_fix(current, hits, [step.fix for step in steps]):
         after = current.after(fix.change)
         gain = deviance_share(start, after) - sum(step.gain for step in steps)
-        if steps and gain < minor_share(start):
+        if steps and size_of(start, gain).severity < FURTHER_SEVERITY:
             break
         steps.append(_Step(fix, current, after, gain))
         if len(steps) == MAX_FIXES:
@@ -96,7 +104,7 @@ def _confirmed_steps(context: Context, hits: list[Hit]) -> list[_Step]:
 def _fault(context: Context, directed: Search, learned: LearnerTest | None) -> Fault:
     fit, steps = context.fit, _confirmed_steps(context, directed.hits)
     if not steps:
-        return _unnamed_fault(fit, directed, learned)
+        return _unnamed_fault(context, directed, learned)
     first, total = steps[0].fix, sum(step.gain for step in steps)
     missing = [_describe(step.fix) for step in steps]
     headline, brief = f"it misses {missing[0]}", f"Misses {missing[0]}"
@@ -104,6 +112,7 @@ def _fault(context: Context, directed: Search, learned: LearnerTest | None) -> F
     if first.kind == "link":
         headline = f"{missing[0]} fits better than the {fit.model.response.link} link"
         brief, summary = capitalised(headline), f"{capitalised(headline)}."
+    size, gain = size_of(steps[0].before, total), _scaled_gain(steps[0].before, steps[0].after)
     overview = [fitted_chart(fit)] if first.names else []  # otherwise the first step shows it
     return Fault(
         headline,
@@ -113,30 +122,78 @@ def _fault(context: Context, directed: Search, learned: LearnerTest | None) -> F
         ),
         f"{first.action}, refit, and run the report again.",
         consequence="Its coefficients and predictions are biased as a result.",
-        size=(total, total / minor_share(fit)),
-        effect_text=describe_share(fit, total, "What is missing accounts for"),
+        size=(total, size.severity),
+        effect_text=size.describe("What is missing accounts for"),
         details={"variables": first.names, "term": first.term},
-        charts=(*map(_chart, steps), *overview),
+        charts=(*(_after_fixes(_chart(step), k) for k, step in enumerate(steps)), *overview),
         suggestions=tuple(
-            Suggestion(f"{fix.action}. {exploratory(gain, k > 0)}", fix.names, fix.term)
-            for k, (fix, _, _, gain) in enumerate(steps)
+            Suggestion(
+                f"{fix.action}. {exploratory(share, k > 0)}", fix.names, fix.term, moves=_moves(fix)
+            )
+            for k, (fix, _, _, share) in enumerate(steps)
         ),
         repaired=steps[-1].after,
+        evidence=gain - COLUMN_PRICE,
+        stands_without=lambda rows: _stands_without(context, steps[0], rows),
     )
 
 
-def _unnamed_fault(fit: Fit, directed: Search, learned: LearnerTest | None) -> Fault:
-    effect = max(explained_share(fit, directed), learned.share if learned else 0.0)
-    names = _data_names(directed.hits[0]) if directed.pvalue < _NAMING_PVALUE else []
+def _scaled_gain(before: Fit, after: Fit) -> float:
+    """Twice the gain in log-likelihood; with any extra spread allowed for."""
+    old, new = float(before.losses().sum()), float(before.losses(after).sum())
+    if before.model.response.family.has_free_scale:
+        return before.model.n_rows * float(np.log(old / max(new, 1e-16 * old, 1e-300)))
+    residuals = needs.if_possible(after.residuals)
+    return (old - new) / (max(residuals.dispersion, 1.0) if residuals else 1.0)
+
+
+def _stands_without(context: Context, step: _Step, rows: Array) -> bool:
+    used = np.arange(context.model.n_rows) if context.sample_rows is None else context.sample_rows
+    keep = KeepRows(np.flatnonzero(~np.isin(used, rows)))
+    before, after = (needs.if_possible(fit.after, keep) for fit in (step.before, step.after))
+    if before is None or after is None or needs.if_possible(before.residuals) is None:
+        return False
+    needed = min(KEPT_SHARE * _scaled_gain(step.before, step.after), OVERWHELMING_GAIN)
+    return _scaled_gain(before, after) > max(needed, COLUMN_PRICE)
+
+
+def _moves(fix: Fix) -> tuple[str, ...]:
+    if isinstance(fix.change, SetFamily):
+        return (f"link:{fix.change.link.name}",)
+    if fix.kind == "interaction":
+        return (":".join(["interaction", *sorted(fix.names)]),)
+    return tuple(f"{'add' if fix.kind == 'main' else 'curve'}:{name}" for name in fix.names)
+
+
+def _after_fixes(chart: Chart, count: int) -> Chart:
+    """Its residuals are those of the model with the earlier fixes."""
+    fixes = "the first fix" if count == 1 else f"{count} fixes"
+    return replace(chart, title=chart.title + when(count, f", after {fixes}"))
+
+
+def _unnamed_fault(context: Context, directed: Search, learned: LearnerTest | None) -> Fault:
+    fit = context.fit
+    size = size_of(fit, max(explained_share(fit, directed), learned.share if learned else 0.0))
+    hinted = [name for hit in directed.hits[:2] for name in _data_names(hit)]
+    names = list(dict.fromkeys([*hinted, *fit.predictor().strengths]))[:3]
+    where = listing(names) or "the predictors"
+    advice = (
+        f"Plot the residuals against {where}"
+        + when(names[1:], ", each within slices of the others")
+        + ". Rows that come in groups, such as families, can also cause this: if so, pass cluster=."
+    )
+    variables = [fit.model.variables[name] for name in names[:2]]
     return Fault(
-        "a pattern remains in the residuals",
+        f"a pattern remains in the residuals, most clearly along {where}",
         "A pattern remains in the residuals",
-        f"The residuals can be predicted from {listing(names) or 'the predictors'}, but no "
+        f"The residuals can be predicted from the predictors, most clearly from {where}, but no "
         "single square, log, spline, interaction or link accounts for the pattern.",
-        "Compare the model with a flexible one, such as gradient boosting, by "
-        "cross-validation, and see where their predictions differ.",
-        size=(effect, effect / minor_share(fit)),
-        effect_text=describe_share(fit, effect, "The pattern accounts for about"),
+        advice,
+        size=(size.share, size.severity),
+        effect_text=size.describe("The pattern accounts for about"),
+        details={"variables": names},
+        charts=(interaction_chart(fit, *variables), fitted_chart(fit)) if names[1:] else None,
+        suggestions=(Suggestion(advice, tuple(names)),),
         reach=Reach.NONE,
     )
 
@@ -184,4 +241,5 @@ CHECK = Check(
     "model",
     run,
     needs=(needs.predictors, needs.residuals, needs.scores),
+    sought="a missing curve or interaction",
 )

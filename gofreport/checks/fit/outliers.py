@@ -1,27 +1,32 @@
 """Are rows too extreme for the model, and which rows drive the fit?"""
 
-from dataclasses import replace
-
 import numpy as np
 
 from gofreport.checks import needs
 from gofreport.checks.charts.shapes import influence_chart
 from gofreport.checks.context import Context
+from gofreport.checks.fit.gross_rows import (
+    HEAVY_DF,
+    LISTED,
+    assumes_no_shape,
+    local_tails,
+    named_rows,
+    sole_row,
+)
 from gofreport.checks.outcome import Check, Fault, Outcome, Reach
-from gofreport.checks.results import Status, Suggestion
+from gofreport.checks.results import Suggestion
 from gofreport.fits.capabilities import Influence
 from gofreport.fits.interface import Fit
+from gofreport.inference.deletion import deletion
 from gofreport.inference.multiplicity import simes_rows
 from gofreport.model.changes import KeepRows
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import (
     agree,
+    capitalised,
     counted,
-    listing,
     number,
     percent,
-    sentences,
-    when,
 )
 
 # Conventions. Outliers are minor if they hold under this share of the deviance beyond their due,
@@ -29,7 +34,7 @@ from gofreport.runtime.words import (
 MINOR_SHARE, MINOR_SHIFT, SHIFT_ROWS = 0.1, 1.0, 1000
 FALSE_DISCOVERY_RATE = 0.05
 INFLUENTIAL = 0.5  # Cook's distance: the usual textbook line
-_LISTED = 50
+_ROWS_PER_SUSPECT = 40  # setting more aside would shrink the spread of the rest by over 7%
 _STRAY_ROWS = 2  # one or two odd rows are a slip in any data set, and three begin to be a pattern
 _MAX_SHARE_OF_ROWS = 0.1  # a fault that touches more is the family's, not the rows'
 _ROWS_PER_TYPO = 200  # a mistyped predictor looks like a curve, but a real curve needs more rows
@@ -37,15 +42,24 @@ _ROWS_PER_TYPO = 200  # a mistyped predictor looks like a curve, but a real curv
 
 def run(context: Context) -> Outcome:
     fit, model, influence = context.fit, context.model, context.fit.influence()
-    # Robust standard errors do not change what a yes-or-no response can be.
-    allowance = when(not model.response.is_binary, model.covariance.allowance)
-    top = _largest(influence.cooks_distances, 10)
-    outcome = Outcome(
-        brief="Influence only",
-        summary="Your standard errors assume no distribution, so no row can be called too extreme.",
-        status=Status.INFO,
+    top, is_lenient = _largest(influence.cooks_distances, 10), assumes_no_shape(model)
+    tails = _local_tails(fit, HEAVY_DF) if is_lenient else influence.tail_probabilities()
+    pvalue, flagged = simes_rows(tails, FALSE_DISCOVERY_RATE)
+    share = _excess_share(fit, flagged)
+    reference = (
+        "given the spread of rows like it and allowing for heavy tails"
+        if is_lenient
+        else "under the model"
+    )
+    return Outcome(
+        brief="No row is too extreme",
+        summary=f"No row is more extreme than chance would give among {model.n_rows:,}.",
+        aside=_describe_influence(fit, top[0], influence.cooks_distances[top[0]]),
         statistic=float(np.abs(influence.residuals).max()),
-        method="Each row's tail probability under the model, combined by Simes's test, so that "
+        pvalue=pvalue,
+        effect=share,
+        severity=share / MINOR_SHARE,
+        method=f"Each row's tail probability {reference}, combined by Simes's test, so that "
         "only more or larger extremes than chance gives count. Rows are named at a false "
         f"discovery rate of {percent(FALSE_DISCOVERY_RATE)}.",
         details={
@@ -55,24 +69,18 @@ def run(context: Context) -> Outcome:
             "leverage": fit.residuals().leverage[top],
         },
         charts=(influence_chart(fit, influence, top[:0], top[:3]),),
-    )
-    strongest = _describe_influence(fit, top[0], influence.cooks_distances[top[0]])
-    if fit.law().is_count and allowance:
-        return replace(outcome, summary=sentences(outcome.summary, strongest))
-    pvalue, flagged = simes_rows(influence.tail_probabilities(), FALSE_DISCOVERY_RATE)
-    share = _excess_share(fit, flagged)
-    return replace(
-        outcome,
-        brief="No row is too extreme",
-        summary=f"No row is more extreme than chance would give among {model.n_rows:,}. "
-        + strongest,
-        status=None,
-        pvalue=pvalue,
-        effect=share,
-        severity=share / MINOR_SHARE,
-        allowed=allowance,
         fault=lambda: _fault(context, influence, flagged, top[:1]),
     )
+
+
+def _local_tails(fit: Fit, df: float) -> Array:
+    """Only the few largest residuals are judged, against the fit without them."""
+    residuals, tails = fit.residuals(), np.ones(fit.model.n_rows)
+    count = min(max(fit.model.n_rows // _ROWS_PER_SUSPECT, 1), LISTED)
+    rows = _largest(np.abs(fit.influence().residuals), count)
+    if deleted := deletion(residuals.pearson, residuals.basis, rows):
+        tails[rows] = local_tails(fit, deleted, df)
+    return tails
 
 
 def _excess_share(fit: Fit, rows: Array, without: Fit | None = None) -> float:
@@ -91,8 +99,11 @@ def _largest(values: Array, count: int) -> Array:
 
 def _describe_influence(fit: Fit, row: int, distance: float) -> str:
     label, size = fit.model.row_labels(np.array([row]))[0], number(distance, 2)
+    if sole := sole_row(fit):
+        named = capitalised(named_rows(fit.model, np.array([sole.row])))
+        return f"{named} cannot be judged, because it alone sets the coefficient of {sole.column}."
     if distance < INFLUENTIAL:
-        return f"No single row drives the fit: the largest Cook's distance is {size} (row {label})."
+        return f"The largest Cook's distance is {size} (row {label})."
     return (
         f"Row {label} has a strong pull on the fit (Cook's distance {size}); see whether your "
         "conclusions hold without it."
@@ -100,11 +111,12 @@ def _describe_influence(fit: Fit, row: int, distance: float) -> str:
 
 
 def _fault(context: Context, influence: Influence, flagged: Array, strongest: Array) -> Fault:
-    fit, flagged = context.fit, influence.unmask(flagged, FALSE_DISCOVERY_RATE)
-    count, labels = len(flagged), list(dict.fromkeys(fit.model.row_labels(flagged[:_LISTED])))
-    named = listing(labels) if count <= _LISTED else f"{', '.join(map(str, labels[:5]))} and more"
-    named = f"{agree(len(labels), 'row', 'rows')} {named}"
-    repaired = _without(context, flagged)
+    fit = context.fit
+    if not assumes_no_shape(fit.model):
+        flagged = influence.unmask(flagged, FALSE_DISCOVERY_RATE)
+    count, labels = len(flagged), list(dict.fromkeys(fit.model.row_labels(flagged[:LISTED])))
+    named = named_rows(fit.model, flagged)
+    repaired, n_rows = _without(context, flagged), fit.model.n_rows
     share = _excess_share(fit, flagged, repaired if context.sample_rows is None else None)
     change = f"Without {agree(count, 'it', 'them')} the deviance falls by {percent(share)}"
     shift = 0.0
@@ -128,10 +140,18 @@ def _fault(context: Context, influence: Influence, flagged: Array, strongest: Ar
         details={"rows": labels, "n_outliers": count, "largest_shift": shift},
         charts=(influence_chart(fit, influence, flagged, strongest),),
         suggestions=(
-            Suggestion(f"Check {named} for errors. {change} (exploratory).", check="outliers"),
+            Suggestion(
+                f"Check {named} for errors. {change} (exploratory).",
+                check="outliers",
+                moves=("rows",),
+            ),
         ),
         reach=_reach(fit, flagged) if repaired else Reach.NONE,
         repaired=repaired,
+        rows=flagged,
+        is_firm=fit.model.response.is_binary
+        or simes_rows(_local_tails(fit, np.inf), FALSE_DISCOVERY_RATE)[0] <= FALSE_DISCOVERY_RATE,
+        evidence=-n_rows * np.log1p(-min(share, 1 - 1e-16)) - 2 * count * np.log(n_rows),
     )
 
 
@@ -161,5 +181,14 @@ CHECK = Check(
     "Does every row fit the model?",
     "model",
     run,
-    needs=(needs.residuals, needs.law, needs.influence),
+    needs=(
+        needs.that(
+            lambda fit: fit.model.response.is_binary or not needs.has_two_values(fit),
+            "In a linear probability model the rarer outcome always lies far from the fit.",
+        ),
+        needs.residuals,
+        needs.law,
+        needs.influence,
+    ),
+    sought="outliers",
 )

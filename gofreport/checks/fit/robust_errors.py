@@ -50,4 +50,5 @@ def robust_errors_suggestion(
         + when(runs_low, " Even so they will be too small, as a few rows have high leverage."),
         variables,
         check=check,
+        moves=("errors:robust",),
     )

@@ -79,7 +79,7 @@ def _fault(context: Context, tally: str, gap: float, observed: int) -> Fault:
             f"rows were always zero, and the log-likelihood rose by {number(inflation.gain)} "
             "(exploratory)."
         )
-        suggestions.append(Suggestion(text, check="zeros"))
+        suggestions.append(Suggestion(text, check="zeros", moves=("family:zero_inflated",)))
     return Fault(
         f"there are {amount} zeros for the {family} family",
         f"{amount.capitalize()} zeros",
@@ -105,4 +105,5 @@ CHECK = Check(
         ),
         needs.assumed_law,
     ),
+    sought="a wrong number of zeros",
 )

@@ -114,5 +114,8 @@ class GlmCoefficients(Coefficients):
         robust = np.sqrt(np.maximum(sandwich_variances(refit, residuals, times, lags), 1e-300))
         dispersion = refit.pearson_ratio if covariance.kind == "quasi" else refit.assumed_dispersion
         dispersion = dispersion if covariance.scale is None else covariance.scale.used
-        ordinary = np.sqrt(dispersion * np.diag(refit.unscaled_covariance))
-        return refit.by_name(self.model.names, robust / ordinary)
+        now = dispersion * refit.unscaled_covariance
+        if covariance.is_sandwich:
+            now = slope_covariance(refit, covariance)[0]
+        ratios = refit.by_name(self.model.names, robust / np.sqrt(np.diag(now)))
+        return {name: ratio for name, ratio in ratios.items() if np.isfinite(ratio)}

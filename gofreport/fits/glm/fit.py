@@ -27,7 +27,7 @@ from gofreport.fits.glm.spread import glm_spread
 from gofreport.fits.interface import MEAN, MIN_DF, Fit
 from gofreport.inference.scores import Scores
 from gofreport.model.canonical import CanonicalModel, standardise
-from gofreport.model.changes import AddTerm, Change, SetFamily
+from gofreport.model.changes import AddTerm, Change, SetFamily, SetUnits
 from gofreport.model.laws.base import GlmLaw
 from gofreport.model.laws.lookup import why_no_law
 from gofreport.model.response import Response
@@ -81,21 +81,21 @@ class GlmFit(Fit):
         return self._scores
 
     def losses(self, at: Fit | None = None) -> Array:
-        response = self.model.response
-        mean = (at or self).fitted_values()
-        return response.weights * response.family.unit_deviance(response.y, mean)
+        return self._own_losses if at is None else self._losses_at(at.fitted_values())
 
     def law(self) -> GlmLaw:
         return self._law
 
     def bootstrap(self, seeds: Seeds, n_resamples: int) -> Bootstrap:
+        if reason := self.model.dependence_reason:
+            raise NotApplicable(reason)
         return glm_bootstrap(self._refit, self.law(), seeds, n_resamples, self._n_jobs)
 
     def spread(self) -> Spread:
         return self._spread
 
     def influence(self) -> Influence:
-        return GlmInfluence(self.model, self._refit)
+        return self._influence
 
     def coefficients(self) -> Coefficients:
         return self._coefficients
@@ -114,6 +114,10 @@ class GlmFit(Fit):
 
     def after(self, change: Change) -> "GlmFit":
         model, columns = change.apply(self.model), self._refit.columns
+        if isinstance(change, SetUnits):  # nothing needs fitting again
+            same = type(self)(model, self._n_jobs, self._columns)
+            same.model, same._any_refit = model, self._any_refit
+            return same
         if isinstance(change, AddTerm):
             added = np.arange(self.model.n_columns, model.n_columns)
             columns = np.union1d(self._columns_beside(change), added)
@@ -222,12 +226,10 @@ class GlmFit(Fit):
 
     @cached_property
     def _scores(self) -> Scores:
-        covariance = self.model.covariance
-        if covariance.kind == "dependent":
-            raise NotApplicable(covariance.dependence_reason)
+        clusters = self._clusters()
         _require_df(self._refit, MIN_DF)
         _require_events(self._refit)
-        return self._refit.scores(covariance.clusters)
+        return self._refit.scores(clusters)
 
     @cached_property
     def _law(self) -> GlmLaw:
@@ -243,15 +245,32 @@ class GlmFit(Fit):
         self._require_stated_variance("variance")
         _require_df(self._refit, MIN_DF)
         _require_events(self._refit)
-        return glm_spread(self._refit)
+        spread = glm_spread(self._refit)
+        return replace(spread, scores=replace(spread.scores, clusters=self._clusters()))
+
+    @cached_property
+    def _influence(self) -> Influence:
+        return GlmInfluence(self.model, self._refit)
 
     @cached_property
     def _coefficients(self) -> Coefficients:
         return self._coefficients_class(self.model, self._refit, self._n_jobs)
 
+    @cached_property
+    def _own_losses(self) -> Array:
+        return self._losses_at(self.fitted_values())
+
+    def _losses_at(self, mean: Array) -> Array:
+        response = self.model.response
+        return response.weights * response.family.unit_deviance(response.y, mean)
+
+    def _clusters(self) -> Array | None:
+        """Two-way clusters and panel errors allow for dependence that no one set of units holds."""
+        if self.model.units is None and self.model.covariance.allows_dependence:
+            raise NotApplicable(self.model.dependence_reason)
+        return None if self.model.units is None else self.model.units.codes
+
     def _require_stated_variance(self, what: str) -> None:
-        if self.model.covariance.allows_dependence:
-            raise NotApplicable(self.model.covariance.dependence_reason)
         if self.model.origin.weight_kind == "sampling":
             raise NotApplicable(f"With sampling weights the model states no {what}.")
 

@@ -21,9 +21,13 @@ class GlmInfluence(Influence):
     def __init__(self, model: CanonicalModel, refit: Refit) -> None:
         self._refit, self._names = refit, model.names
         allowed = model.covariance.allowance
-        self._dispersion = refit.estimated_dispersion if allowed else refit.assumed_dispersion
+        self.dispersion = refit.estimated_dispersion if allowed else refit.assumed_dispersion
+        units = model.user_scales[refit.columns]
+        errors = np.sqrt(self.dispersion * np.diag(refit.unscaled_covariance))
+        self.slopes = refit.by_name(model.names, refit.solution.coef / units)
+        self.errors = refit.by_name(model.names, errors / units)
         self.is_normal = refit.response.family.has_constant_variance
-        self.residuals = studentised(refit.residual, refit.leverage) / np.sqrt(self._dispersion)
+        self.residuals = studentised(refit.residual, refit.leverage) / np.sqrt(self.dispersion)
         odds = refit.leverage / residual_share(refit.leverage)
         self.cooks_distances = self.residuals**2 * odds / max(refit.basis.shape[1], 1)
 
@@ -39,8 +43,13 @@ class GlmInfluence(Influence):
         dropped = refit.basis[rows]
         information = np.eye(dropped.shape[1]) - dropped.T @ dropped
         step = np.linalg.lstsq(information, refit.residual[rows] @ dropped, rcond=1e-8)[0]
-        errors = np.sqrt(self._dispersion * np.diag(refit.unscaled_covariance))
+        errors = np.sqrt(self.dispersion * np.diag(refit.unscaled_covariance))
         return refit.by_name(self._names, -(refit.slope_map @ step) / errors)
+
+    def shares(self, row: int) -> Mapping[str, float]:
+        refit = self._refit
+        own = (refit.slope_map @ refit.basis[row]) ** 2
+        return refit.by_name(self._names, own / np.diag(refit.unscaled_covariance))
 
 
 def _tail_probabilities(refit: Refit) -> Array:

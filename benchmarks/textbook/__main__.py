@@ -1,0 +1,102 @@
+"""Score the leading diagnosis and the advice on published analyses."""
+
+import argparse
+import sys
+from importlib import import_module
+from typing import NamedTuple
+
+from benchmarks.common import Rate, markdown_table
+from benchmarks.textbook.analysis import Analysis
+from gofreport import Finding, Report, diagnose
+
+PARTS = ("known", "added", "set_aside")
+
+
+class Score(NamedTuple):
+    analysis: Analysis
+    status: str
+    lead: str
+    moves: tuple[str, ...]  # of the first suggestion
+    leads_right: bool
+    advises_right: bool
+
+    @property
+    def is_false_alarm(self) -> bool:
+        return self.analysis.leads[0] == "none" and self.status == "fail" and not self.leads_right
+
+
+def report_on(analysis: Analysis) -> Report:
+    candidates = analysis.frame()[list(analysis.candidates)] if analysis.candidates else None
+    return diagnose(analysis.fit(), candidates=candidates, n_jobs=1, progress=False)
+
+
+def leading(report: Report) -> Finding | None:
+    first = next(iter(report))
+    return first if first.status in ("fail", "minor", "error") else None
+
+
+def score(analysis: Analysis) -> Score:
+    """A minor remark or a caution leads too, but is no fault where nothing should fail."""
+    report = report_on(analysis)
+    first, is_usable = leading(report), report.status in ("pass", "minor")
+    leads_right = (first is not None and first.key in analysis.leads) or (
+        is_usable and "none" in analysis.leads
+    )
+    if first and first.key in ("influence", "outliers") and first.key in analysis.leads:
+        leads_right &= not analysis.rows or bool(set(first.details["rows"]) & set(analysis.rows))
+    moves = report.suggestions[0].moves if report.suggestions else ()
+    # The first move is the suggestion's main one. The others only go with it.
+    follows_a_plan = bool(moves) and any(moves[0] in plan for plan in analysis.plans)
+    may_rest = not analysis.plans or "none" in analysis.leads
+    advises_right = follows_a_plan or (is_usable and may_rest)
+    lead = "none" if first is None else first.key
+    return Score(analysis, report.status, lead, moves, leads_right, advises_right)
+
+
+def table(scores: list[Score]) -> str:
+    def marked(text: str, is_right: bool) -> str:
+        return text if is_right else f"**{text or 'none'}**"
+
+    rows = [
+        [
+            each.analysis.name,
+            each.status,
+            marked(each.lead, each.leads_right),
+            ", ".join(each.analysis.leads),
+            marked(" ".join(each.moves), each.advises_right),
+            " or ".join(" ".join(plan) for plan in each.analysis.plans),
+        ]
+        for each in scores
+    ]
+    return markdown_table(["analysis", "status", "lead", "accepted", "advice", "accepted"], rows)
+
+
+def totals(part: str, scores: list[Score]) -> list[str]:
+    leads, advice = (
+        Rate.of(each.leads_right for each in scores),
+        Rate.of(each.advises_right for each in scores),
+    )
+    sound = Rate.of(each.is_false_alarm for each in scores if each.analysis.leads[0] == "none")
+    return [part, *(f"{rate.hits} of {rate.runs}" for rate in (leads, advice, sound))]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS[:2])
+    parser.add_argument("--show", nargs="+", default=[], help="print these analyses' reports")
+    options = parser.parse_args()
+    parts = {part: import_module(f"{__package__}.{part}").ANALYSES for part in options.parts}
+    if options.show:
+        for analysis in (a for part in parts.values() for a in part if a.name in options.show):
+            print(f"### {analysis.name}\n\n{analysis.answer}\n\n{report_on(analysis)}\n")
+        return 0
+    scores = {part: [score(analysis) for analysis in each] for part, each in parts.items()}
+    for part, each in scores.items():
+        print(f"### {part}\n\n{table(each)}\n")
+    header = ["analyses", "right leading diagnosis", "right first advice", "sound models failed"]
+    print(markdown_table(header, [totals(*item) for item in scores.items()]))
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

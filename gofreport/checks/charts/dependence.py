@@ -1,0 +1,70 @@
+"""Plots of how alike the residuals of related rows are."""
+
+import numpy as np
+from scipy import special
+
+from gofreport.checks.charts.common import (
+    band_width,
+    expected_range,
+    judged_points,
+    rows_name,
+    thinned,
+)
+from gofreport.checks.charts.spec import Chart, layer
+from gofreport.fits.interface import Fit
+from gofreport.inference.serial import SerialCorrelation
+from gofreport.model.structure import Grouping
+
+
+def group_chart(fit: Fit, grouping: Grouping) -> Chart:
+    residuals, sizes = fit.residuals().pearson, np.bincount(grouping.codes)
+    sums = np.bincount(grouping.codes, residuals)[sizes > 0]
+    scores = np.sort(sums / np.sqrt(sizes[sizes > 0] * np.mean(residuals**2)))
+    shown = thinned(scores)
+    places = special.ndtri((shown + 0.5) / len(scores))
+    return Chart(
+        f"Average residual of each {grouping.name}",
+        "If the rows are independent, the dots follow the line. "
+        "A steeper rise means that whole groups lie above or below the fit.",
+        "Expected (normal scale)",
+        "Average residual, in standard errors",
+        (
+            layer("line", "expected", "Independent rows", x=places[[0, -1]], y=places[[0, -1]]),
+            layer("points", "data", "Groups", x=places, y=scores[shown]),
+        ),
+    )
+
+
+def lag_chart(fit: Fit, unit: Grouping, time: Grouping) -> Chart:
+    order = np.lexsort((time.codes, unit.codes))
+    residuals, follows = fit.residuals().pearson[order], np.diff(unit.codes[order]) == 0
+    before, after = residuals[:-1][follows], residuals[1:][follows]
+    shown = thinned(before, after)
+    return Chart(
+        f"Each residual against the one before it, within {unit.name}",
+        "If the rows are independent, the cloud has no slope.",
+        "Previous residual",
+        "Residual",
+        (
+            layer("hline", "expected", y=0),
+            layer(
+                "points", "data", rows_name(len(shown), len(after)), x=before[shown], y=after[shown]
+            ),
+        ),
+    )
+
+
+def autocorrelation_chart(serial: SerialCorrelation) -> Chart:
+    lags = np.arange(1, len(serial.correlations) + 1)
+    limit = band_width(len(lags)) * serial.standard_errors
+    return Chart(
+        "Autocorrelation of the residuals",
+        "If the rows are independent, the dots stay in the band.",
+        "Lag (time steps)",
+        "Correlation",
+        (
+            expected_range(lags, -limit, limit),
+            layer("hline", "expected", y=0),
+            *judged_points(lags, serial.correlations, -limit, limit, "Correlation"),
+        ),
+    )

@@ -1,0 +1,148 @@
+"""The search behind the `independence` check: every way in which the rows may be related."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from gofreport.checks import needs
+from gofreport.checks.context import Context
+from gofreport.fits.interface import Fit
+from gofreport.inference.clustering import Likeness, beyond_clusters, successive, within_groups
+from gofreport.inference.multiplicity import sidak
+from gofreport.inference.serial import SerialCorrelation, serial_correlation
+from gofreport.model.canonical import CanonicalModel
+from gofreport.model.structure import FEWEST_BLOCKS, Grouping, Units, time_blocks
+
+MIN_TIMES = 15  # with fewer, a correlation is uncertain by more than 0.25
+# Under skewed errors of uneven spread, ranks have a slight drift, which more rows would detect.
+RANKED_ROWS = 500
+# Conventions. Dependence is minor while it less than doubles the variance of every coefficient,
+# and while the correlation is too weak to matter for predictions or for the intercept.
+MINOR_RATIO, MINOR_CORRELATION = float(np.sqrt(2)), 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Dependence:
+    # "cluster": within groups. "panel": from one time to the next, within units. "serial": over
+    # time, with rows that share a time pooled.
+    kind: Literal["cluster", "panel", "serial"]
+    grouping: Grouping  # the groups, the units or the times
+    likeness: Likeness
+    serial: SerialCorrelation | None = None
+
+    @property
+    def has_repeated_times(self) -> bool:
+        return self.kind == "serial" and self.grouping.count < len(self.grouping.codes)
+
+    @property
+    def lags(self) -> int:
+        return 0 if self.serial is None else self.serial.bandwidth
+
+    @property
+    def clause(self) -> str:
+        name = self.grouping.name
+        return {
+            "cluster": f"rows with the same {name} are related",
+            "panel": f"the residuals are correlated over time within each {name}",
+            "serial": "the residuals are correlated over time",
+        }[self.kind]
+
+    def units(self) -> Units:
+        if self.kind == "serial":
+            return time_blocks(self.grouping.codes, self.lags, self.clause)
+        return Units(self.grouping.codes, self.clause)
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    best: Dependence
+    pvalue: float  # corrected for the number of ways tried
+    tried: tuple[Dependence, ...]
+    ratios: Mapping[str, float]  # the standard errors that allow for `best`, over the present ones
+
+    @property
+    def ratio(self) -> float:
+        return max(self.ratios.values(), default=1.0)
+
+    @property
+    def severity(self) -> float:
+        by_errors = np.log(max(self.ratio, 1.0)) / np.log(MINOR_RATIO)
+        return float(max(by_errors, abs(self.best.likeness.correlation) / MINOR_CORRELATION))
+
+
+def find_dependence(context: Context) -> Found | None:
+    """Beyond the user's own clusters. None if there is nothing to try."""
+
+    def find() -> Found | None:
+        tried = tuple(_ways(context.fit))
+        if not tried:
+            return None
+        best = min(tried, key=lambda way: (way.likeness.pvalue, -abs(way.likeness.z)))
+        if best.kind == "panel":  # a lasting effect of the unit is the plainer account
+            same = (w for w in tried if w.kind == "cluster" and w.grouping is best.grouping)
+            plain = (w for w in same if w.likeness.correlation >= MINOR_CORRELATION)
+            pvalue, best = best.likeness.pvalue, next(plain, best)
+        else:
+            pvalue = best.likeness.pvalue
+        ratios = needs.if_possible(_error_ratios, context.fit, best) or {}
+        return Found(best, float(sidak(pvalue, len(tried))), tried, ratios)
+
+    return context.remember("dependence", find)
+
+
+def _ways(fit: Fit) -> Iterator[Dependence]:
+    model, residuals = fit.model, fit.residuals()
+    values, basis, time = residuals.pearson, residuals.basis, model.structure.time
+    own, groupings = model.covariance.clusters, list(model.structure.clusters)
+    if time and FEWEST_BLOCKS <= time.count < model.n_rows:
+        groupings.append(time)
+    for grouping in groupings:
+        if own is None:
+            likeness = within_groups(values, basis, grouping.codes)
+        else:
+            likeness = beyond_clusters(values, grouping.codes, own)
+        if likeness:
+            yield Dependence("cluster", grouping, likeness)
+    if time is None:
+        return
+    if (unit := _panel_unit(model, time)) is not None:
+        if own is None and (likeness := successive(values, basis, unit.codes, time.codes)):
+            yield Dependence("panel", unit, likeness)
+    elif time.count >= MIN_TIMES and (own is None or Grouping("", own).is_within(time.codes)):
+        is_measured = model.response.is_linear and model.response.kind is None
+        serial = serial_correlation(
+            values, basis, time.codes, is_measured and model.n_rows <= RANKED_ROWS
+        )
+        correlation = float(serial.correlations[serial.lag - 1])
+        yield Dependence("serial", time, Likeness(correlation, serial.z, serial.pvalue), serial)
+
+
+def _panel_unit(model: CanonicalModel, time: Grouping) -> Grouping | None:
+    """A grouping, or a factor of the model, in which no time comes twice."""
+    if time.count == model.n_rows:
+        return None
+    factors = (
+        Grouping(variable.name, variable.values, is_guess=True)
+        for variable in model.variables.values()
+        if len(variable.levels or ()) * time.count >= model.n_rows
+    )
+    for unit in (*model.structure.clusters, *factors):
+        cells = np.sort(unit.codes.astype(np.int64) * time.count + time.codes)
+        if np.diff(cells).all():
+            return unit
+    return None
+
+
+def _error_ratios(fit: Fit, dependence: Dependence) -> dict[str, float]:
+    """With statsmodels' corrections, and without the dummies of the grouping itself."""
+    model, grouping = fit.model, dependence.grouping
+    ratios = fit.coefficients().error_ratios(times=grouping.codes, lags=dependence.lags)
+    count, factor = grouping.count, 1.0
+    if count < model.n_rows:
+        factor = np.sqrt(count / (count - 1) * (model.n_rows - 1) / fit.residuals().df)
+    variable = model.variables.get(grouping.name)
+    own = model.columns_of[grouping.name] if variable and variable.levels else []
+    dummies = {model.names[j] for j in own}
+    return {name: factor * ratio for name, ratio in ratios.items() if name not in dummies}

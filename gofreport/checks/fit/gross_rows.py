@@ -1,0 +1,73 @@
+"""What `influence` and `outliers` share: rows that no uneven spread could account for."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from gofreport.fits.interface import Fit
+from gofreport.inference.deletion import Deletion, local_scales
+from gofreport.model.canonical import CanonicalModel
+from gofreport.runtime.arrays import Array
+from gofreport.runtime.words import agree, listing
+
+# Where the user assumes no distribution, rows are judged by Student's t on this many degrees of
+# freedom, the usual robust choice (Lange, Little and Taylor, 1989).
+HEAVY_DF = 4.0
+# A convention: without the row, the slope's standard error is at least about twice as large.
+SOLE_SHARE = 0.75
+LISTED = 50
+
+
+class SoleRow(NamedTuple):
+    row: int
+    column: str
+
+
+def assumes_no_shape(model: CanonicalModel) -> bool:
+    """Robust errors and clusters excuse uneven spread, but not a row that is grossly wrong."""
+    is_excused = bool(model.covariance.allowance) or model.units is not None
+    return is_excused and not model.response.is_binary
+
+
+def local_tails(fit: Fit, deleted: Deletion, df: float) -> Array:
+    """Each deleted row's two-sided tail probability, given the spread of the rows like it."""
+    model, residuals, rows = fit.model, fit.residuals(), deleted.rows
+    gaps = residuals.pearson + residuals.basis @ deleted.step
+    if not model.response.family.has_constant_variance:  # deviance residuals are far less skewed
+        gaps *= np.sqrt(np.abs(fit.losses())) / np.maximum(np.abs(residuals.pearson), 1e-12)
+    scales = local_scales(gaps, model.X, fit.predictor().columns, rows)
+    if model.response.is_counted:
+        scales = np.maximum(scales, 1.0)
+    z = gaps[rows] / (scales * np.sqrt(1 + deleted.uncertainty))
+    return 2 * special.stdtr(min(df, max(residuals.df - len(rows), 1)), -np.abs(z))
+
+
+def sole_row(fit: Fit) -> SoleRow | None:
+    """A row that all but fixes the slope of a number. A factor level of one row is harmless."""
+    model, leverage = fit.model, fit.residuals().leverage
+    numeric = {
+        model.names[term.columns[0]]: term.columns[0]
+        for term in model.terms
+        if len(term.columns) == 1 and all(not model.variables[v].levels for v in term.variables)
+    }
+    for row in np.flatnonzero(leverage > SOLE_SHARE).tolist():
+        for name, share in fit.influence().shares(row).items():
+            if share > SOLE_SHARE and name in numeric and not _is_dummy(model, numeric[name]):
+                return SoleRow(row, name)
+    return None
+
+
+def named_rows(model: CanonicalModel, rows: Array) -> str:
+    labels = list(dict.fromkeys(model.row_labels(rows[:LISTED])))
+    named = (
+        listing(labels) if len(rows) <= LISTED else f"{', '.join(map(str, labels[:5]))} and more"
+    )
+    return f"{agree(len(labels), 'row', 'rows')} {named}"
+
+
+def _is_dummy(model: CanonicalModel, j: int) -> bool:
+    values = np.round(model.column(j) / model.column_units[j], 9)
+    return bool(np.isin(values, (0, 1)).all()) or (
+        model.origin.library == "scikit-learn" and len(np.unique(values)) == 2
+    )

@@ -1,0 +1,179 @@
+"""Do a few rows decide the conclusions?"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gofreport.checks import needs
+from gofreport.checks.charts.influence import with_and_without_chart
+from gofreport.checks.context import Context
+from gofreport.checks.fit.deciding_rows import DECIDING_SHIFT, Suspects, codes_in, deciding_rows
+from gofreport.checks.fit.gross_rows import HEAVY_DF, LISTED, local_tails, named_rows, sole_row
+from gofreport.checks.outcome import Check, Fault, Outcome, Reach
+from gofreport.checks.results import Status, Suggestion
+from gofreport.fits.interface import Fit
+from gofreport.inference.deletion import Prior
+from gofreport.model.codes import Code
+from gofreport.runtime.arrays import Array
+from gofreport.runtime.words import agree, capitalised, counted, number, sentences, when
+
+# Rows that move a coefficient earn a caution on weaker evidence than a fault needs: when the
+# corrected p-value is under the first, and the uncorrected one under the second. Up to 3%
+# of correct models get such a caution.
+CAUTION_PVALUE, CAUTION_OWN_PVALUE = 0.5, 0.01
+_FIRM_PVALUE = (
+    0.05  # this decides only whether uneven spread or heavy tails can account for the rows
+)
+_METHOD = (
+    "Sets of rows were proposed by a high-breakdown fit (least trimmed squares), by deleting the "
+    "worst row in turn, and by values that look like missing-value codes. A set counts if a "
+    f"coefficient moves by {DECIDING_SHIFT:g} standard errors without it. Its p-value is that of "
+    "the deletion test, corrected for all the sets that could have been chosen."
+)
+
+
+def run(context: Context) -> Outcome:
+    fit, found = context.fit, deciding_rows(context, CAUTION_PVALUE)
+    found = [each for each in found if each.log_own_pvalue < np.log(CAUTION_OWN_PVALUE)]
+    outcome = Outcome(
+        "No few rows decide the fit",
+        "No small set of ill-fitting rows moves a coefficient by "
+        f"{DECIDING_SHIFT:g} standard errors.",
+        Status.PASS,
+        method=_METHOD,
+        details={"rows": []},
+    )
+    if found:
+        best = found[0]
+        return replace(
+            outcome,
+            status=None,
+            pvalue=best.pvalue,
+            effect=best.shift,
+            severity=best.shift / DECIDING_SHIFT,
+            fault=lambda: _fault(fit, best),
+            is_caution=True,
+        )
+    plain = next((code for code in codes_in(context) if code.is_plain), None)
+    caution = _code_caution(fit, plain) if plain else _sole_row_caution(fit)
+    if caution is None:
+        return outcome
+    return replace(outcome, status=Status.MINOR, fault=lambda: caution, is_caution=True)
+
+
+def _fault(fit: Fit, found: Suspects) -> Fault:
+    model, name, deleted = fit.model, found.column, found.deleted
+    rows = deleted.rows[np.argsort(-np.abs(deleted.gaps), kind="stable")]
+    named, them = named_rows(model, rows), agree(len(rows), "it", "them")
+    slope = found.without.influence().slopes[name] if found.without else None
+    change = f"Without {them} the other rows fit exactly"
+    if slope is not None:
+        change = (
+            f"Without {them} the coefficient of {name} goes from "
+            f"{number(fit.influence().slopes[name])} to {number(slope)}"
+        )
+    headline = f"{named} {agree(len(rows), 'decides', 'decide')} the coefficient of {name}"
+    summary = (
+        f"{capitalised(named)} {agree(len(rows), 'lies', 'lie')} far from the fit to the rest."
+    )
+    advice = f"Check {named} for errors, and report the fit with and without {them}."
+    if found.code:
+        headline, summary, advice = _code_words(fit, found.code, rows)
+    tails = local_tails(fit, deleted, HEAVY_DF) / Prior(fit.residuals().leverage).of_each(
+        deleted.rows
+    )
+    return Fault(
+        headline,
+        capitalised(headline),
+        sentences(summary, f"{change}.", _changed_conclusion(fit, found)),
+        advice,
+        effect_text=f"The coefficient moves by {number(min(found.shift, 1e6), 2)} standard errors. "
+        f"From {DECIDING_SHIFT:g}, it leaves its own interval.",
+        details={
+            "rows": list(dict.fromkeys(model.row_labels(rows[:LISTED]))),
+            "n_rows": len(rows),
+            "column": name,
+            "coefficient_without": slope,
+        },
+        charts=(with_and_without_chart(fit, rows, name, slope),) if name else (),
+        suggestions=(_suggestion(f"{advice} {change} (exploratory)."),),
+        reach=Reach.USUAL if found.without else Reach.WIDE,
+        repaired=found.without,
+        rows=rows,
+        is_firm=bool(found.code or model.response.is_binary or tails.min() <= _FIRM_PVALUE),
+        evidence=-2 * found.log_pvalue,
+    )
+
+
+def _suggestion(text: str) -> Suggestion:
+    return Suggestion(text, check="influence", moves=("rows",))
+
+
+def _changed_conclusion(fit: Fit, found: Suspects) -> str:
+    def is_clear(of: Fit) -> bool:
+        return bool(of.coefficients().intervals.pvalues[fit.model.names.index(found.column)] < 0.05)
+
+    if found.without is None:
+        return ""
+    before, after = (needs.if_possible(is_clear, each) for each in (fit, found.without))
+    return when(
+        None not in (before, after) and before != after,
+        f"It {'then becomes' if after else 'is then no longer'} significant at 5%.",
+    )
+
+
+def _code_words(fit: Fit, code: Code, rows: Array) -> tuple[str, str, str]:
+    value = f"{code.value:.10g}"
+    return (
+        f"{code.variable} = {value} looks like a code for a missing value",
+        f"{code.variable} is exactly {value}, far from its other values, in "
+        f"{counted(len(rows), 'row')}: {named_rows(fit.model, rows)}.",
+        f"If {value} stands for a missing {code.variable}, replace it with NaN and refit. "
+        "If it is real, give those rows an indicator of their own.",
+    )
+
+
+def _code_caution(fit: Fit, code: Code) -> Fault:
+    rows = np.flatnonzero(fit.model.variables[code.variable].values == code.value)
+    headline, summary, advice = _code_words(fit, code, rows)
+    details = {"rows": fit.model.row_labels(rows[:LISTED]), "n_rows": len(rows)}
+    return Fault(headline, headline, summary, advice, details=details, reach=Reach.NONE)
+
+
+def _sole_row_caution(fit: Fit) -> Fault | None:
+    if (sole := sole_row(fit)) is None:
+        return None
+    rows = np.array([sole.row])
+    named = named_rows(fit.model, rows)
+    headline = f"{named} alone sets the coefficient of {sole.column}"
+    advice = f"Check {named} for errors. If it is right, more rows like it would confirm the slope."
+    return Fault(
+        headline,
+        capitalised(headline),
+        f"{capitalised(named)} lies so far from the others in {sole.column} that the fit passes "
+        "through it, or nearly. The other rows say little about that coefficient, so an error in "
+        "this one would not show.",
+        advice,
+        details={"rows": fit.model.row_labels(rows), "n_rows": 1, "column": sole.column},
+        charts=(with_and_without_chart(fit, rows, sole.column, None),),
+        suggestions=(_suggestion(advice),),
+        reach=Reach.NONE,
+    )
+
+
+CHECK = Check(
+    "influence",
+    "Influence",
+    "Do the conclusions hold without any few rows?",
+    "model",
+    run,
+    needs=(
+        needs.predictors,
+        needs.residuals,
+        needs.influence,
+        needs.that(
+            lambda fit: not fit.predictor().is_selected,
+            "With columns chosen from so many, other rows would choose other columns.",
+        ),
+    ),
+)
