@@ -34,7 +34,7 @@ def read_structure(model: Regression, cluster: Any, time: Any) -> Structure:
     """None asks for a guess, and False for nothing."""
     table = _Table(model)
     # Copies of a row are no evidence of dependence, and cannot be told from it.
-    can_guess = not (np.diff(model.rows.positions) == 0).any()
+    can_guess = not _repeats_rows(model)
     when, clusters = None, []
     if time is None:
         when = _guess_time(table) if can_guess else None
@@ -45,6 +45,18 @@ def read_structure(model: Regression, cluster: Any, time: Any) -> Structure:
     elif cluster is not False:
         clusters = [_as_cluster(*table.stated(cluster, "cluster"))]
     return Structure(tuple(clusters), when, table.unused)
+
+
+def _repeats_rows(model: Regression) -> bool:
+    """By frequency weights, or by the user's own hand, which leaves the labels repeated too."""
+    rows, y = model.rows, model.response.y
+    if (np.diff(rows.positions) == 0).any():
+        return True
+    if rows.labels.is_unique:
+        return False
+    copies = np.flatnonzero(np.diff(pd.factorize(rows.labels)[0]) == 0)
+    same = (y[copies] == y[copies + 1]).all() and (model.X[copies] == model.X[copies + 1]).all()
+    return bool(len(copies) and same)
 
 
 class _Table:

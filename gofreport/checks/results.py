@@ -142,7 +142,8 @@ class Suggestion:
     variables: tuple[str, ...] = ()
     term: str | None = None
     check: str = "mean"
-    moves: tuple[str, ...] = field(default=(), repr=False)  # the change as tags, such as "log:x"
+    # The change as tags, such as "log:x".
+    moves: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from gofreport.fits.interface import Fit
 from gofreport.inference.intervals import Intervals, Untestable
 from gofreport.inference.montecarlo import SimulatedTest
 from gofreport.model.canonical import CanonicalModel
+from gofreport.model.covariance import Departure
 from gofreport.model.families import Support
 from gofreport.model.terms import Role, Variable
 from gofreport.runtime.words import agree, listing, sentences, when
@@ -38,10 +39,20 @@ def default_alpha_warning(fit: Fit) -> str:
     return when(fit.model.response.family.has_default_shape, warning)
 
 
+def takes_trials_for_rows(model: CanonicalModel) -> bool:
+    """Given as freq_weights, trials or an exposure make statsmodels count that many rows."""
+    is_reread = Departure.WEIGHTS in model.covariance.departures
+    return is_reread and model.origin.has_trials_or_exposure and model.origin.estimator == "GLM"
+
+
 def pearson_scale_code(model: CanonicalModel, ratio: float) -> str:
     """statsmodels' own scale="X2" ignores the trials of a two-column binomial response."""
     has_trials = model.response.family.support is Support.PROPORTION
-    return f"scale={float(f'{ratio:.3g}')}" if has_trials else 'scale="X2"'
+    return (
+        f"scale={float(f'{ratio:.3g}')}"
+        if has_trials or takes_trials_for_rows(model)
+        else 'scale="X2"'
+    )
 
 
 def untested(model: CanonicalModel, intervals: Intervals) -> str:

@@ -33,7 +33,7 @@ CAUSES = {
         spoils_errors=True,
     ),
     "influence": Cause(_AllBut(("response", "candidates")), spoils_errors=True),
-    "outliers": Cause((*_OF_SPREAD, "transformation"), ("mean", "calibration")),
+    "outliers": Cause((*_OF_SPREAD, "transformation", "influence"), ("mean", "calibration")),
     "candidates": Cause(_AllBut(("response",))),
     "transformation": Cause(_AllBut(("response", "candidates")), spoils_errors=True),
     "mean": Cause(_AllBut(("response", "candidates")), spoils_errors=True),

@@ -11,7 +11,7 @@ from gofreport.checks.outcome import Check, Fault, Outcome
 from gofreport.checks.results import Diagnosis, Status
 from gofreport.diagnosis.causes import CAUSES, find_causes
 from gofreport.diagnosis.findings import Judged, attempt, measure, passed
-from gofreport.diagnosis.registry import CHECKS, FIRST, WEIGHTS
+from gofreport.diagnosis.registry import CHECKS, FIRST, PRECEDENCE, WEIGHTS
 from gofreport.diagnosis.units import allowing_for_dependence
 from gofreport.diagnosis.verdict import model_line, notes, verdict
 from gofreport.inference.multiplicity import holm
@@ -156,17 +156,20 @@ def _adjusted_pvalues(outcomes: Mapping[str, Outcome]) -> dict[str, float]:
 def _reading_order(judged: Mapping[str, Judged], causes: Mapping[str, str]) -> list[str]:
     """Problems first, the gravest root cause on top and each followed by its consequences."""
 
+    def place(key: str) -> int:
+        # Rows that may be only the tail of a wide spread wait their turn.
+        fault = judged[key].fault
+        is_clear = fault is None or fault.is_firm or causes.get("mean") == key
+        return FIRST.index(key) if key in FIRST and is_clear else len(FIRST)
+
     def rank(key: str) -> tuple[float, ...]:
         name = causes.get(key, key)
         root = judged[name]
         if root.status not in _PROBLEMS:
             return (len(_PROBLEMS),)
-        # Rows that may be only the tail of a wide spread wait their turn.
-        is_first = name in FIRST and (
-            not root.fault or root.fault.is_firm or causes.get("mean") == name
-        )
-        place = FIRST.index(name) if is_first else len(FIRST)
-        gravity = (_PROBLEMS.index(root.status), not root.counts, place, -root.outcome.severity)
+        first = min(place(each) for each in judged if causes.get(each, each) == name)
+        size = root.outcome.severity * PRECEDENCE.get(name, 1.0)
+        gravity = (_PROBLEMS.index(root.status), not root.counts, first, -size)
         return (*gravity, list(judged).index(name), key != name)
 
     return sorted(judged, key=rank)

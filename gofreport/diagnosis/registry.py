@@ -47,15 +47,9 @@ WEIGHTS = {
     "influence": 2,
 }
 # The order in which a statistician looks. Each of these can imitate the faults after it.
-FIRST = (
-    "estimation",
-    "response",
-    "influence",
-    "independence",
-    "candidates",
-    "transformation",
-    "mean",
-)
+FIRST = ("estimation", "response", "influence", "independence", "transformation")
+# The other faults go by their size. Those that bias the coefficients count this many times over.
+PRECEDENCE = {"mean": 3.0, "candidates": 3.0}
 
 
 def choose_checks(keys: Any) -> list[Check]:

@@ -12,6 +12,8 @@ from gofreport.runtime.arrays import Array
 # Conventions. A code lies apart from the real values: by this many of their standard deviations,
 # and by this many of the steps between them. It takes several values to show either.
 GAP_SDS, GAP_STEPS, MIN_DISTINCT = 1.0, 2.0, 4
+# Shares of the rows. A common zero is far more often real, as "none", than a code.
+MOST_CODED, MOST_ZEROS = 0.5, 0.1
 _NINES = re.compile(r"-?9+(\.9+)?|9+[78]|-[1-8]")
 _MOST_VARIABLES, _SAMPLE = 50, 20_000  # these limit the time spent
 
@@ -36,7 +38,9 @@ def _code(name: str, values: Array, end: float) -> Code | None:
         return None
     rest = values[values != end]
     distinct = np.unique(rest)
-    if len(distinct) < MIN_DISTINCT or len(rest) < len(values) / 2:
+    if len(distinct) < MIN_DISTINCT or 1 - len(rest) / len(values) > (
+        MOST_CODED if end else MOST_ZEROS
+    ):
         return None
     if (end == 0 or -9 < end < 0) and (distinct[0] < 0 or len(distinct) < 2 * MIN_DISTINCT):
         return None  # a dose of zero, or an ordinary negative number

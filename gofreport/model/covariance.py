@@ -23,6 +23,7 @@ class Departure(Enum):
     SCALE = "the scale is estimated from the Pearson residuals"
     INFORMATION = "they use the expected information, where your fit uses the observed"
     SHAPE = "alpha was estimated again, allowing for the fitted coefficients"
+    NB1 = "NB1 is tested through the Poisson estimates, with NB1's variance"
     SKEWNESS = "they allow for the skewness of the response"
     FIRTH = "they come from a fit with Firth's bias correction"
     SELECTION = "they allow for the selection of columns"

@@ -67,6 +67,10 @@ class Origin:
     constant_position: int | None = None  # of the constant column in the user's design
     notes: tuple[str, ...] = ()  # full sentences on what was assumed in reading the fit
 
+    @property
+    def has_trials_or_exposure(self) -> bool:
+        return self.weight_kind in ("trials", "exposure")
+
     def hint(self, statsmodels_code: str) -> str:
         """How to do something in statsmodels, in brackets, for a model that came from there."""
         return f" ({statsmodels_code})" if self.library == "statsmodels" else ""

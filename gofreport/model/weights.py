@@ -92,12 +92,12 @@ def _guessed(
     total = _product(weights, repeats)
     is_binomial, is_whole_y = family.name == "binomial", is_whole(y[total > 0])
     # Weights that turn fractions into whole counts are the trials or the exposure behind them.
-    own = repeats if weights is None and is_binomial else weights
+    own = repeats if weights is None else weights
     if trials is None and own is not None and not is_whole_y and is_whole(own * y):
         if is_binomial and is_whole(own):
             return Weights(own, "trials", None if own is repeats else repeats)
         if family.name == "poisson":
-            return Weights(own, "exposure", repeats)
+            return Weights(own, "exposure", None if own is repeats else repeats)
     # A sandwich beside weights is how surveys are analysed, and a row cannot occur 1.7 times.
     if (weights is not None and has_sandwich) or (repeats is not None and not is_whole(repeats)):
         return Weights(_product(total, trials), "sampling")

@@ -77,7 +77,8 @@ def test_a_median_fit_gets_the_checks_that_apply_and_reasons_for_the_rest(monkey
     y = eta + bend * X.x * X.w + rng.standard_t(2, len(X))
     report = diagnose(Model.from_arrays(X, y), candidates=rng.normal(size=len(X)))
     ran = {key: status for key, status in verdicts(report).items() if status != "skipped"}
-    assert ran == {"estimation": "pass", "mean": "fail" if bend else "pass", "candidates": "pass"}
+    passes = dict.fromkeys(["estimation", "response", "candidates"], "pass")
+    assert ran == {**passes, "mean": "fail" if bend else "pass"}
     assert [suggestion.term for suggestion in report.suggestions] == ["x:w"] * bend
     assert report["outliers"].summary == "A median model states no distribution for the response."
     assert "<svg" in report.to_html()
@@ -88,4 +89,5 @@ def test_a_fault_is_reported_though_its_suggestion_needs_what_the_fit_lacks(monk
     X, eta, rng = normal_frame()
     y = eta.to_numpy() + np.convolve(rng.normal(size=len(X)), np.ones(5), "same")
     report = diagnose(Model.from_arrays(X.set_index(pd.date_range("2020", periods=len(X))), y))
-    assert report["independence"].status == "fail" and not report.suggestions
+    assert report["independence"].status == "fail"
+    assert "refit" not in report.suggestions[0].text

@@ -62,7 +62,8 @@ def with_scale(results: Any, record: Regression) -> Covariance:
     ):
         return covariance
     covariance = covariance.departing(Departure.SCALE)
-    if not record.origin.converged or Departure.WEIGHTS in covariance.departures:
+    is_reread = Departure.WEIGHTS in covariance.departures
+    if not record.origin.converged or (is_reread and not record.origin.has_trials_or_exposure):
         return covariance
     # Long tails make the observed scale noisier than a chi-square on all its degrees of freedom.
     df *= min(2 / max(float(np.var(squares / squares.mean())), 1e-9), 1)

@@ -108,6 +108,8 @@ def read_results(results: Any, weight_kind: str | None) -> Regression:
         covariance = replace(covariance.departing(Departure.PENALTY), scale=None)
     elif not record.origin.converged:
         covariance = covariance.departing(Departure.UNCONVERGED)
+    if _is_nb1(record.response.family):
+        covariance = replace(covariance, departures=covariance.departures | {Departure.NB1})
     frame = None if formula is None else formula_frame(model, rows)
     return replace(record, covariance=covariance, frame=frame)
 
@@ -222,9 +224,7 @@ def _how_fitted(results: Any, record: Regression) -> Origin:
     score = Score.at(record.X, response, eta, record.has_intercept)
     if isinstance(results, RegularizedResults):
         return replace(origin, penalty=_elastic_net_penalty(score, record.coef))
-    # NB1 is no exponential family, so its likelihood has another score.
-    is_nb1 = response.family.name == "negative_binomial" and response.family.power == 1
-    can_tell = origin.converged and not is_nb1
+    can_tell = origin.converged and not _is_nb1(response.family)
     if can_tell and score.imbalance() > max(1, score.tolerance):
         if not response.family.allows_mean(response.link.mean(eta)).all():
             return origin
@@ -234,6 +234,11 @@ def _how_fitted(results: Any, record: Regression) -> Origin:
             converged=False,
         )
     return origin
+
+
+def _is_nb1(family: Family) -> bool:
+    """It is no exponential family, so its likelihood has another score."""
+    return family.name == "negative_binomial" and family.power == 1
 
 
 def _elastic_net_penalty(score: Score, coef: Array) -> Penalty:

@@ -10,7 +10,7 @@ from gofreport.checks.charts.coefficients import separation_chart
 from gofreport.fits.capabilities import Estimation, Separation
 from gofreport.fits.interface import Fit
 from gofreport.model.canonical import CanonicalModel
-from gofreport.model.terms import elapsed_days_code
+from gofreport.model.terms import Term, elapsed_days_code
 from gofreport.runtime.words import (
     agree,
     counted,
@@ -133,21 +133,37 @@ def _remedy_for_aliasing(model: CanonicalModel, estimation: Estimation, involved
         if not centred and own.size and np.linalg.matrix_rank(own, 1e-8) == len(own):
             dropped.append(term.name)
             vectors = vectors @ linalg.null_space(own)
+    is_pipeline = model.origin.library == "scikit-learn"
+    constant = [term.name for term in terms if not model.X[:, term.columns].any()]
+    if constant and is_pipeline:
+        remedies.append("Remove what never varies, with a VarianceThreshold step before the fit.")
+        dropped = [name for name in dropped if name not in constant]
     if dropped:
         remedies.append(f"Drop {listing(dropped)}.")
-    left = [t for t in terms if np.abs(vectors[list(t.columns)]).max(initial=0) > 1e-8]
-    for term in left[-1:] if not centred else ():
-        levels = model.variables[term.variables[0]].levels if len(term.variables) == 1 else None
-        if levels is None or len(term.columns) < len(levels):
-            remedies.append(
-                f"Some columns of {term.name} are empty or repeat other terms. Merge its rare "
-                "levels or leave it out, or keep it and read only the tests of whole terms."
-            )
-        elif model.origin.formula:
-            remedies.append(f"Remove the categories of {term.variables[0]} that no row has.")
-        else:
-            remedies.append(f'Encode {term.name} with drop="first".')
+    left = [
+        t for t in terms if not centred and np.abs(vectors[list(t.columns)]).max(initial=0) > 1e-8
+    ]
+    encoded = [term.name for term in left if _has_every_level(model, term)]
+    if encoded and not model.origin.formula:
+        remedies.append(f'Encode {listing(encoded)} with drop="first".')
+    elif left and _has_every_level(model, left[-1]):
+        remedies.append(f"Remove the categories of {left[-1].variables[0]} that no row has.")
+    elif left and is_pipeline and not any(model.variables[v].levels for v in left[-1].variables):
+        remedies.append(
+            f"The columns of {listing(term.name for term in left)} repeat the intercept. Pass "
+            "include_bias=False to a spline step, or drop one bin of each."
+        )
+    elif left:
+        remedies.append(
+            f"Some columns of {left[-1].name} are empty or repeat other terms. Merge its rare "
+            "levels or leave it out, or keep it and read only the tests of whole terms."
+        )
     return sentences(*remedies)
+
+
+def _has_every_level(model: CanonicalModel, term: Term) -> bool:
+    levels = model.variables[term.variables[0]].levels if len(term.variables) == 1 else None
+    return levels is not None and len(term.columns) >= len(levels)
 
 
 def too_little_data(model: CanonicalModel, estimation: Estimation) -> Iterator[Problem]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gofreport.checks.cautions.problem import Problem
-from gofreport.checks.wording import pearson_scale_code
+from gofreport.checks.wording import pearson_scale_code, takes_trials_for_rows
 from gofreport.fits.capabilities import Estimation
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.covariance import ENOUGH_CLUSTERS, Departure
@@ -43,6 +43,18 @@ def wrong_scale(model: CanonicalModel) -> Iterator[Problem]:
     )
 
 
+def trials_as_rows(model: CanonicalModel) -> Iterator[Problem]:
+    if model.covariance.is_sandwich and takes_trials_for_rows(model):
+        yield Problem(
+            "trials_as_rows",
+            True,
+            "its robust standard errors are too small",
+            f"Your fit takes the {model.origin.weight_kind} in freq_weights for that many "
+            "identical rows, which makes its robust standard errors far too small.",
+            "Pass them as var_weights instead.",
+        )
+
+
 def few_clusters(model: CanonicalModel) -> Iterator[Problem]:
     count = model.covariance.n_clusters
     if count is None or count >= ENOUGH_CLUSTERS:
@@ -54,8 +66,8 @@ def few_clusters(model: CanonicalModel) -> Iterator[Problem]:
         f"the standard errors rest on only {counted(count, 'cluster')}",
         f"With only {counted(count, 'cluster')}, cluster-robust standard errors {how_bad}; "
         f"{ENOUGH_CLUSTERS} or more are usually asked for.",
-        "Cluster on a smaller unit if that is where rows are independent, or give each cluster "
-        "an effect of its own and use robust errors. Otherwise use a wild cluster bootstrap.",
+        "Cluster on a smaller unit if that is where rows are independent, or use robust "
+        "errors with an effect for each cluster. Otherwise use a wild cluster bootstrap.",
     )
 
 

@@ -71,10 +71,12 @@ def _problems(fit: Fit) -> Iterator[Problem]:
     yield from design_problems.aliasing(model, found)
     if found.separation is None:
         yield from fitting_problems.convergence(model, found)
-        yield from fitting_problems.shrinkage(fit, found)
+        if model.origin.converged:  # otherwise the solver is at fault, and not the penalty
+            yield from fitting_problems.shrinkage(fit, found)
     yield from design_problems.too_little_data(model, found)
     if not found.is_exact:
         yield from error_problems.wrong_scale(model)
+    yield from error_problems.trials_as_rows(model)
     yield from error_problems.few_clusters(model)
     yield from error_problems.negative_variances(model, found)
     yield from fitting_problems.settings(fit)

@@ -52,7 +52,10 @@ def convergence(model: CanonicalModel, estimation: Estimation) -> Iterator[Probl
     extreme = np.flatnonzero(is_extreme & model.X.any(axis=0))
     names = tuple(model.names[j] for j in extreme)
     headline, summary = "the fit did not converge", "The fit stopped before it converged"
-    advice = "Standardise the columns and allow more iterations, or try another link."
+    other_link = when(
+        model.response.link != model.response.family.default_link, ", or try another link"
+    )
+    advice = f"Standardise the columns and allow more iterations{other_link}."
     if model.response.is_linear and model.origin.penalty == "none":  # solved without iterating
         headline, summary = "the fit is numerically unreliable", "The fit lost precision"
         advice = "Standardise the columns, and fit the model again."

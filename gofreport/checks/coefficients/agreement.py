@@ -1,4 +1,4 @@
-"""Set the report's standard errors and p-values against those that the library printed."""
+"""Set the report's estimates, errors and p-values against those that the library printed."""
 
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from gofreport.runtime.words import (
 # Libraries stop iterating at about this precision. A z-score near zero is compared absolutely.
 TOLERANCE = 0.01
 NOTICEABLE = 0.05  # a larger difference in a standard error is stated at the top of the report
+MOVED = 0.1  # and so is a difference in an estimate of this many standard errors
 _FAR_TAIL = 1e-10  # p-values below this all mean the same
 
 
@@ -33,7 +34,11 @@ def agreement(fit: Fit, alpha: float) -> Agreement:
     our_p, their_p = (np.maximum(p[both], _FAR_TAIL) for p in (ours.pvalues, reported.pvalues))
     z_gaps = np.abs(z_score(our_p) - z_score(their_p)) / np.maximum(z_score(their_p), 1)
     largest = np.abs(np.log(ratios)).max(initial=0.0)
-    if largest <= TOLERANCE and not (z_gaps > 2 * TOLERANCE).any():
+    given = (
+        ours.estimates if (coef := fit.model.user_coef) is None else coef * fit.model.column_units
+    )
+    moved = np.max(np.abs(ours.estimates - given)[both] / theirs[both], initial=0.0)
+    if moved <= MOVED and largest <= TOLERANCE and not (z_gaps > 2 * TOLERANCE).any():
         return Agreement()
     opening = "The p-values here differ from your fit's"
     if largest > TOLERANCE:
@@ -41,6 +46,11 @@ def agreement(fit: Fit, alpha: float) -> Agreement:
             dict.fromkeys(number(ratio, 3) for ratio in (ratios.min(), ratios.max()))
         )
         opening = f"The standard errors here are {span} times your fit's"
+    if moved > MOVED:
+        opening = (
+            f"The estimates here are up to {number(moved, 2)} standard errors from your fit's, "
+            f"and {opening[0].lower()}{opening[1:]}"
+        )
     reasons = [reason for reason in Departure if reason in coefficients.departures]
     if largest > TOLERANCE and reasons == [Departure.STUDENT]:
         reasons = []  # it cannot move a standard error
@@ -48,5 +58,10 @@ def agreement(fit: Fit, alpha: float) -> Agreement:
     return Agreement(
         tuple(reason.name.lower() for reason in reasons) or ("unknown",),
         f"{opening}: {because or 'the cause is unknown, so rely on whichever is more cautious'}.",
-        bool(largest > NOTICEABLE or not reasons or ((our_p <= alpha) != (their_p <= alpha)).any()),
+        bool(
+            largest > NOTICEABLE
+            or moved > MOVED
+            or not reasons
+            or ((our_p <= alpha) != (their_p <= alpha)).any()
+        ),
     )

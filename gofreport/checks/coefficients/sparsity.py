@@ -32,7 +32,10 @@ def run(context: Context) -> Outcome:
     if bound == n_columns:
         summary = f"With {percent(1 - alpha)} confidence, no coefficient is zero."
     elif not bound:
-        summary = "No coefficient can be shown to differ from zero."
+        summary = (
+            "No single coefficient can be shown to differ from zero. This counts only columns that "
+            "stand out alone, so correlated ones may still carry signal together."
+        )
     return Outcome(
         f"At least {bound:,} non-zero" if bound else "None shown to be non-zero",
         sentences(

@@ -82,18 +82,25 @@ def _any_signal(context: Context) -> Outcome:
         "No clear signal above the noise",
         "There is no clear evidence that the predictors, taken together, explain more than noise.",
     )
-    if test.pvalue <= options.alpha:
+    singles = [] if survivors else needs.if_possible(_clear_alone, context) or []
+    if test.pvalue > options.alpha and singles:
+        brief = "This test misses what single tests find"
+        summary = (
+            "Pooled over all columns, the evidence does not clear the noise threshold. That does "
+            f"not undo the clear effect of {listing(singles)}."
+        )
+    elif test.pvalue <= options.alpha:
         brief = "The predictors carry real signal"
         summary = "Taken together, the predictors carry real signal. " + (
             "A lasso with just enough penalty to exclude pure noise keeps "
             f"{listing(survivors)}. A column can survive by standing in for a correlated one."
             if survivors
-            else "It is spread over many of them: none clears the noise threshold alone."
+            else when(not singles, "It is spread over many of them: none stands out alone.")
         )
     draws = len(test.null_distribution)
     return Outcome(
         brief,
-        summary,
+        summary.strip(),
         Status.INFO,
         statistic=test.statistic,
         pvalue=test.pvalue,
@@ -110,6 +117,11 @@ def _any_signal(context: Context) -> Outcome:
             null_chart(test, "Composite thresholding statistic"),
         ),
     )
+
+
+def _clear_alone(context: Context) -> list[str]:
+    detected = context.fit.coefficients().intervals.detected(context.options.alpha)
+    return [context.model.names[j] for j in detected]
 
 
 def _global_test(context: Context) -> GlobalThreshold:

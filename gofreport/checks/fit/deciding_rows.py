@@ -22,6 +22,9 @@ DECIDING_SHIFT, SHIFT_ROWS = 2.0, 1000
 MOST_ROWS, MOST_SHARE, MOST_SHARE_OF_FEW = 10, 0.05, 1 / 3
 CODE_SHARE = 0.5  # of the level, where the data holds values that look like codes
 _OVERDISPERSED = 1.5  # past this ratio, counts are judged as if no distribution were assumed
+# These choose among sets. A further row is named only if it makes the p-value this many times
+# smaller, so that an innocent one does not ride along with a gross one.
+ROW_PRICE, _CLEAR_CODE_PVALUE = 20.0, 0.01
 _SCREEN, _REFITS = 0.7, 2  # these limit what is refitted
 
 
@@ -39,6 +42,13 @@ class Suspects:
     def pvalue(self) -> float:
         return float(np.exp(min(self.log_pvalue, 0.0)))
 
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """A code that fails its test comes first, because it names the cause."""
+        if self.code and self.pvalue <= _CLEAR_CODE_PVALUE:
+            return False, self.log_pvalue
+        return True, self.log_pvalue + np.log(ROW_PRICE) * len(self.deleted.rows)
+
 
 def deciding_rows(context: Context, worst_pvalue: float) -> list[Suspects]:
     """The sets that move a coefficient enough and whose p-value is small, most surprising first."""
@@ -48,15 +58,20 @@ def deciding_rows(context: Context, worst_pvalue: float) -> list[Suspects]:
     prior, codes = Prior(residuals.leverage), codes_in(context)
     rng = context.seeds.generator("influence")
     sets = proposals(residuals.pearson, residuals.basis, residuals.leverage, most, rng)
+    if needs.has_two_values(fit) and not model.response.is_binary:
+        sets = iter(())  # in a linear probability model every rare event is far from the fit
     screened = list(filter(None, (_screened(fit, rows, prior) for rows in sets)))
-    screened = [each for each in screened if each.pvalue <= worst_pvalue]
-    screened.sort(key=lambda each: each.log_pvalue)
-    found = [_confirmed(fit, each, prior) for each in screened[:_REFITS]]
+    screened.sort(key=lambda each: each.rank)
+    tried = [each for each in screened if each.pvalue <= worst_pvalue][:_REFITS]
+    if not model.response.is_linear:  # linearising understates rows that have flattened the fit
+        pulls = sorted(screened, key=lambda each: -each.shift / np.sqrt(len(each.deleted.rows)))
+        tried += [each for each in pulls[:_REFITS] if each not in tried]
+    found = [_confirmed(fit, each, prior) for each in tried]
     if codes:
         found = [each and _charged(each, 1 - CODE_SHARE) for each in found]
         found += [each and _charged(each, CODE_SHARE / len(codes)) for each in _coded(fit, codes)]
     kept = (each for each in found if each and each.pvalue <= worst_pvalue)
-    return sorted(kept, key=lambda each: (each.code is None or each.pvalue > 0.01, each.log_pvalue))
+    return sorted(kept, key=lambda each: each.rank)
 
 
 def codes_in(context: Context) -> list[Code]:
@@ -176,5 +191,5 @@ def _coded(fit: Fit, codes: list[Code]) -> Iterator[Suspects | None]:
             z = np.sqrt(max(deleted.gain, 0.0) / (len(rows) * _scale_without(fit, deleted)))
             pvalue = float(special.fdtrc(len(rows), residuals.df - len(rows), z**2))
         log_pvalue = float(np.log(max(pvalue, 1e-300)))
-        if pvalue < 0.05:
+        if pvalue < _CLEAR_CODE_PVALUE:
             yield _refitted(fit, Suspects(deleted, log_pvalue, log_pvalue, "", np.inf, code))

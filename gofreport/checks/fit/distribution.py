@@ -145,7 +145,7 @@ def _family_suggestions(context: Context) -> tuple[Suggestion, ...]:
     )
     return (
         Suggestion(
-            text, check="distribution", moves=(f"family:{best.model.response.family.name}",)
+            text, check="distribution", moves=(f"family:{str(best.model.response.family).lower()}",)
         ),
     )
 

@@ -8,12 +8,13 @@ from scipy import special
 from gofreport.fits.interface import Fit
 from gofreport.inference.deletion import Deletion, local_scales
 from gofreport.model.canonical import CanonicalModel
+from gofreport.model.kinds import Kind
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import agree, listing
 
-# Where the user assumes no distribution, rows are judged by Student's t on this many degrees of
-# freedom, the usual robust choice (Lange, Little and Taylor, 1989).
-HEAVY_DF = 4.0
+# Derived: robust errors assume only a finite variance, so rows are then judged by Student's t on
+# the fewest whole degrees of freedom that give one.
+HEAVY_DF = 3.0
 # A convention: without the row, the slope's standard error is at least about twice as large.
 SOLE_SHARE = 0.75
 LISTED = 50
@@ -27,6 +28,7 @@ class SoleRow(NamedTuple):
 def assumes_no_shape(model: CanonicalModel) -> bool:
     """Robust errors and clusters excuse uneven spread, but not a row that is grossly wrong."""
     is_excused = bool(model.covariance.allowance) or model.units is not None
+    is_excused |= model.response.is_linear and model.response.kind in (Kind.ORDINAL, Kind.COUNT)
     return is_excused and not model.response.is_binary
 
 
@@ -41,6 +43,12 @@ def local_tails(fit: Fit, deleted: Deletion, df: float) -> Array:
         scales = np.maximum(scales, 1.0)
     z = gaps[rows] / (scales * np.sqrt(1 + deleted.uncertainty))
     return 2 * special.stdtr(min(df, max(residuals.df - len(rows), 1)), -np.abs(z))
+
+
+def deletion_gain(fit: Fit, deviance_left: float) -> float:
+    """Twice the gain in log-likelihood, with the scale left free."""
+    total = float(fit.losses().sum())
+    return fit.model.n_rows * float(np.log(total / max(deviance_left, 1e-16 * total)))
 
 
 def sole_row(fit: Fit) -> SoleRow | None:

@@ -8,7 +8,14 @@ from gofreport.checks import needs
 from gofreport.checks.charts.influence import with_and_without_chart
 from gofreport.checks.context import Context
 from gofreport.checks.fit.deciding_rows import DECIDING_SHIFT, Suspects, codes_in, deciding_rows
-from gofreport.checks.fit.gross_rows import HEAVY_DF, LISTED, local_tails, named_rows, sole_row
+from gofreport.checks.fit.gross_rows import (
+    HEAVY_DF,
+    LISTED,
+    deletion_gain,
+    local_tails,
+    named_rows,
+    sole_row,
+)
 from gofreport.checks.outcome import Check, Fault, Outcome, Reach
 from gofreport.checks.results import Status, Suggestion
 from gofreport.fits.interface import Fit
@@ -84,7 +91,7 @@ def _fault(fit: Fit, found: Suspects) -> Fault:
     )
     return Fault(
         headline,
-        capitalised(headline),
+        headline if found.code else capitalised(headline),
         sentences(summary, f"{change}.", _changed_conclusion(fit, found)),
         advice,
         effect_text=f"The coefficient moves by {number(min(found.shift, 1e6), 2)} standard errors. "
@@ -101,8 +108,15 @@ def _fault(fit: Fit, found: Suspects) -> Fault:
         repaired=found.without,
         rows=rows,
         is_firm=bool(found.code or model.response.is_binary or tails.min() <= _FIRM_PVALUE),
-        evidence=-2 * found.log_pvalue,
+        evidence=_evidence(fit, found),
     )
+
+
+def _evidence(fit: Fit, found: Suspects) -> float:
+    if found.code or found.without is None:
+        return np.inf
+    price = -2 * Prior(fit.residuals().leverage).log_of_set(found.deleted.rows)
+    return deletion_gain(fit, float(found.without.losses().sum())) - price
 
 
 def _suggestion(text: str) -> Suggestion:

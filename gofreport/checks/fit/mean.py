@@ -143,11 +143,13 @@ def _scaled_gain(before: Fit, after: Fit) -> float:
     old, new = float(before.losses().sum()), float(before.losses(after).sum())
     if before.model.response.family.has_free_scale:
         return before.model.n_rows * float(np.log(old / max(new, 1e-16 * old, 1e-300)))
-    residuals = needs.if_possible(after.residuals)
-    return (old - new) / (max(residuals.dispersion, 1.0) if residuals else 1.0)
+    residuals = needs.if_possible(after.residuals) or before.residuals()
+    return (old - new) / max(residuals.dispersion, float(before.model.response.is_counted))
 
 
 def _stands_without(context: Context, step: _Step, rows: Array) -> bool:
+    if step.after.estimation().is_exact:
+        return True
     used = np.arange(context.model.n_rows) if context.sample_rows is None else context.sample_rows
     keep = KeepRows(np.flatnonzero(~np.isin(used, rows)))
     before, after = (needs.if_possible(fit.after, keep) for fit in (step.before, step.after))

@@ -9,6 +9,7 @@ from gofreport.checks.fit.gross_rows import (
     HEAVY_DF,
     LISTED,
     assumes_no_shape,
+    deletion_gain,
     local_tails,
     named_rows,
     sole_row,
@@ -118,6 +119,7 @@ def _fault(context: Context, influence: Influence, flagged: Array, strongest: Ar
     named = named_rows(fit.model, flagged)
     repaired, n_rows = _without(context, flagged), fit.model.n_rows
     share = _excess_share(fit, flagged, repaired if context.sample_rows is None else None)
+    left = max(1 - share - count / n_rows, 0.0) * float(fit.losses().sum())
     change = f"Without {agree(count, 'it', 'them')} the deviance falls by {percent(share)}"
     shift = 0.0
     if shifts := influence.shifts(flagged):
@@ -151,7 +153,7 @@ def _fault(context: Context, influence: Influence, flagged: Array, strongest: Ar
         rows=flagged,
         is_firm=fit.model.response.is_binary
         or simes_rows(_local_tails(fit, np.inf), FALSE_DISCOVERY_RATE)[0] <= FALSE_DISCOVERY_RATE,
-        evidence=-n_rows * np.log1p(-min(share, 1 - 1e-16)) - 2 * count * np.log(n_rows),
+        evidence=deletion_gain(fit, left) - 2 * count * np.log(n_rows),
     )
 
 

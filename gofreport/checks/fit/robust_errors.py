@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gofreport.checks.results import Suggestion
+from gofreport.checks.wording import takes_trials_for_rows
 from gofreport.fits.interface import Fit
 from gofreport.runtime.words import (
     number,
@@ -42,7 +43,10 @@ def robust_errors_suggestion(
     change = f"{number(ratio, 2)} times as large"
     if ratio < 1.5:
         change = f"{percent(abs(ratio - 1))} {'larger' if ratio > 1 else 'smaller'}"
-    how = fit.model.origin.hint(f'cov_type="{robust_type(fit)}"')
+    how = fit.model.origin.hint(
+        f'cov_type="{robust_type(fit)}"'
+        + when(takes_trials_for_rows(fit.model), ", with var_weights in place of freq_weights")
+    )
     runs_low = fit.coefficients().error_ratios(corrected=True)[name] > _RUNS_LOW * ratio
     return Suggestion(
         f"{opening} robust standard errors{how}. In a refit they made the standard error of "

@@ -12,7 +12,7 @@ from gofreport.runtime.arrays import Array
 from gofreport.solvers.glm import observed_information_ratios
 
 # Derived: a cluster with a dummy to itself has a leverage of at least 1, and so has a single row.
-# Units under half of that keep most of their residual, and are not examined.
+# Directions under half of that keep most of their residual, and are not examined.
 _ABSORBED_LEVERAGE = 0.5
 # Derived: a contrast between two such clusters of equal size gets half its variance from each.
 # The line stands just under that half.
@@ -103,8 +103,9 @@ def _resting_on_one_unit(refit: Refit, covariance: Covariance) -> Array:
     units = np.arange(len(refit.X)) if covariance.clusters is None else covariance.clusters
     unseen = np.zeros(len(refit.columns))
     for unit in np.flatnonzero(np.bincount(units, refit.leverage) > _ABSORBED_LEVERAGE):
-        part = refit.basis[units == unit]
-        unseen += np.sum((refit.slope_map @ part.T @ part) ** 2, axis=1)
+        _, values, directions = np.linalg.svd(refit.basis[units == unit], full_matrices=False)
+        own = values**2 > _ABSORBED_LEVERAGE
+        unseen += np.sum((refit.slope_map @ directions[own].T * values[own] ** 2) ** 2, axis=1)
     hidden = unseen > MAX_UNSEEN_SHARE * np.diag(refit.unscaled_covariance)
     return refit.columns[hidden]
 

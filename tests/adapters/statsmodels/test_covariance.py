@@ -40,7 +40,7 @@ def test_a_constrained_fit_keeps_its_covariance_type(response):
     model = (sm.GLM if response == "real" else sm.Poisson).from_formula(f"{response} ~ a + c", data)
     options = {"cov_type": "cluster", "cov_kwds": {"groups": D.cluster}, "disp": 0}
     report = diagnose(quietly(model.fit_constrained, "c = 0", **options))
-    assert "30 clusters" in str(report) and report["variance"].status == "skipped"
+    assert "30 clusters" in str(report) and report["distribution"].status == "skipped"
     errors = report["predictors"].details["standard_errors"]
     assert dict(errors) == pytest.approx(model.fit(**options).bse.iloc[1:].to_dict(), rel=0.1)
 
@@ -160,3 +160,37 @@ def test_formulaic_reads_a_string_column_as_a_factor(dtype, monkeypatch):
 def test_a_geometric_alpha_is_no_default():
     result = sm.NegativeBinomial.from_formula("spread ~ a + b", D, loglike_method="geometric")
     assert "default" not in diagnose(result.fit(disp=0)).to_json()
+
+
+@pytest.mark.parametrize("family", [sm.families.Binomial(), sm.families.Poisson()])
+def test_trials_or_exposure_as_freq_weights_spoil_a_scale_and_a_sandwich(family):
+    data, eta, rng = normal_frame(80)
+    sizes = rng.integers(20, 60, 80)
+    data["y"] = rng.binomial(sizes, 0.3 + 0.05 * np.tanh(eta)) / sizes
+
+    def report(**options):
+        return diagnose(glm("y ~ x + z", data, family, fit=options, freq_weights=sizes))
+
+    assert report()["estimation"].status == "pass"
+    assert report(scale="X2")["estimation"].details["wrong_scale"]
+    assert report(cov_type="HC0")["estimation"].details["trials_as_rows"]
+
+
+def test_estimates_that_are_not_the_fits_own_are_called_so():
+    data, eta, rng = normal_frame()
+    data["y"] = rng.negative_binomial(np.exp(1 + eta) / 6, 1 / 7)
+    fit = sm.NegativeBinomial.from_formula("y ~ x + z", data, loglike_method="nb1").fit(disp=0)
+    report = diagnose(fit, checks="predictors")
+    assert "nb1" in report["predictors"].details["differs_from_fit"]
+    assert "The estimates here are" in str(report)
+
+
+def test_slopes_beside_cluster_dummies_are_tested_as_on_demeaned_data():
+    data, eta, rng = normal_frame(200)
+    data["firm"] = np.repeat(np.arange(10), 20)
+    data["x"] *= np.where(data.firm == 0, 3.5, 1)
+    data["y"] = eta + data.x + rng.normal(size=200)
+    demeaned = data - data.groupby("firm").transform("mean")
+    options = {"cov_type": "cluster", "cov_kwds": {"groups": data.firm}}
+    for fit in (ols("y ~ x + z + C(firm)", data, **options), ols("y ~ x + z", demeaned, **options)):
+        assert "x" in diagnose(fit, checks="predictors")["predictors"].details["detected"]

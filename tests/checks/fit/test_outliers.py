@@ -57,9 +57,12 @@ def test_a_mistyped_predictor_is_an_outlier_and_not_a_curve(typo):
     data["y"] = data.x + rng.normal(size=len(data))
     data.loc[3, "x"] = typo
     fit = ols("y ~ x + z", data)
-    first = next(iter(diagnose(fit)))
-    assert (first.key, first.details["rows"]) == ("outliers", [3])
-    assert first.effect == pytest.approx(1 - ols("y ~ x + z", data.drop(3)).ssr / fit.ssr, abs=0.01)
+    report = diagnose(fit)
+    first = next(iter(report))
+    assert (first.key, first.details["rows"]) == ("influence", [3])
+    assert report["outliers"].effect == pytest.approx(
+        1 - ols("y ~ x + z", data.drop(3)).ssr / fit.ssr, abs=0.01
+    )
 
 
 def test_one_gross_count_does_not_drag_innocent_rows_in():

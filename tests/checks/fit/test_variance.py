@@ -69,7 +69,7 @@ def test_robust_errors_turn_a_variance_fault_into_information():
 
 def test_engel_has_changing_variance():
     report = diagnose(ols("foodexp ~ income", sm.datasets.engel.load_pandas().data))
-    assert next(iter(report)).key == "variance"
+    assert next(iter(report)).key == report["variance"].cause == "transformation"
     assert report["variance"].status == "fail"
 
 
