@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -164,7 +165,8 @@ def _words(name: str) -> set[str]:
 
 def _guess_time(table: _Table) -> Grouping | None:
     """Dates come before numbers, and the index before the columns."""
-    names = [*table.levels, *list(table.columns or table.variables)[:_MOST_COLUMNS]]
+    named = (name for name in islice(table.variables, _MOST_COLUMNS) if _words(name) & _TIME_WORDS)
+    names = [*table.levels, *islice(table.columns or named, _MOST_COLUMNS)]
     glances = {name: table.column(name, slice(_GLANCE)) for name in names}
     dates = [name for name in names if _holds_dates(glances[name])]
     numbers = [name for name in names if _may_count_time(name, glances[name], name in table.levels)]

@@ -58,10 +58,15 @@ def find_causes(
     def explains(root: str, key: str) -> bool:
         if root not in CAUSES or not _could_explain(root, key, faults):
             return False
+        if key == "variance" and not is_gross(root):
+            return False
         if faults[root].repaired is not None:
             return is_cured(key, root)
-        # Rows that are gross, or that pass for a curve, are more than a wide spread.
-        return key != "influence" or not (faults[key].is_firm or causes.get("mean") == key)
+        return key != "influence" or not is_gross(key)
+
+    def is_gross(key: str) -> bool:
+        """Rows that pass for a curve are also more than the tail of a wide spread."""
+        return faults[key].is_firm or causes.get("mean") == key
 
     def is_outweighed(root: str, key: str) -> bool:
         ours, theirs = faults[root].evidence, faults[key].evidence
@@ -69,8 +74,7 @@ def find_causes(
         rests_on_rows = faults[root].rows is not None and faults[key].stands_without is not None
         if ours is None or theirs is None or rests_on_rows:
             return False
-        is_gross = key == "influence" and faults[key].is_firm
-        return theirs > ours and (is_gross or explains(key, root))
+        return theirs > ours and ((key == "influence" and is_gross(key)) or explains(key, root))
 
     for root in CAUSES:
         if root not in faults or root in causes:
@@ -86,6 +90,6 @@ def find_causes(
 
 def _could_explain(root: str, key: str, faults: Mapping[str, Fault]) -> bool:
     cause, ours = CAUSES[root], faults[root]
-    if ours.reach is Reach.NONE or (key == "variance" and not ours.is_firm):
+    if ours.reach is Reach.NONE:
         return False
     return key in cause.symptoms or (ours.reach is Reach.WIDE and key in cause.wider)

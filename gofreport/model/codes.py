@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ class Code(NamedTuple):
 
 
 def missing_value_codes(variables: Iterable[Variable]) -> Iterator[Code]:
-    for _, variable in zip(range(_MOST_VARIABLES), variables, strict=False):
+    for variable in islice(variables, _MOST_VARIABLES):
         if variable.levels is None:
             values = variable.stored[:: len(variable.stored) // _SAMPLE + 1]
             ends = (float(values.min()), float(values.max()))

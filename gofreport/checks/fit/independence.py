@@ -130,7 +130,7 @@ def _fault(model: CanonicalModel, found: Found) -> Fault:
             )
     argument = "time" if way.grouping is model.structure.time else "cluster"
     guess = (
-        f"{way.grouping.name} is a guess from your data; pass {argument}= to name another, or "
+        f"The use of {way.grouping.name} is a guess; pass {argument}= to name another, or "
         f"{argument}=False if there is none."
     )
     return Fault(

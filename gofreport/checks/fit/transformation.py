@@ -115,6 +115,7 @@ def _fault(fit: Fit, shift: float, estimate: str) -> Fault:
     reading = when(
         change.power == 0,
         "Coefficients then read as relative changes: 0.1 is about 10%."
+        + when(change.logged, " That of a logged variable is an elasticity.")
         + when(not shift, " A Gamma GLM with the log link does the same for the mean itself."),
     )
     text = sentences(
