@@ -11,7 +11,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
-from scipy import special
+from scipy import special, stats
 from statsmodels.stats.diagnostic import linear_reset
 
 import gofreport
@@ -55,6 +55,21 @@ SPREADS: dict[str, Extra] = {
     "exp(0.08 (x4 + x5 + x6))": lambda X: np.exp(0.08 * X[:, 3:].sum(axis=1)),
     "1 + 0.4 |x1|": lambda X: 1 + 0.4 * np.abs(X[:, 0]),
 }
+FEW_ROWS_SPREADS: dict[str, Extra] = {
+    "even (no fault)": lambda X: 1.0,
+    "exp(0.5 x1)": lambda X: np.exp(0.5 * X[:, 0]),
+    "exp(0.3 (x4 + x5 + x6))": lambda X: np.exp(0.3 * X[:, 3:].sum(axis=1)),
+}
+# Each group's rows and standard deviation, and the number of other predictors.
+GROUPS: list[tuple[tuple[int, ...], tuple[float, ...], int]] = [
+    ((12, 60, 60), (1, 1, 1), 0),
+    ((12, 60, 60), (2, 1, 1), 0),
+    ((12, 60, 60), (0.4, 1, 1), 0),
+    ((10, 10, 10), (2.5, 1, 1), 0),
+    ((15, 15), (2, 1), 0),
+    ((6, 6, 6, 6, 6), (3, 1, 1, 1, 1), 0),
+    ((50, 50, 50), (1.5, 1, 1), 2),
+]
 
 
 def _logistic_trial(name: str, rng: np.random.Generator) -> float:
@@ -92,13 +107,27 @@ def _rival_trial(family: str, name: str, rng: np.random.Generator) -> list[float
     return [mean.pvalue, gofreport.stats.grp_test(X, y, family=family, n_jobs=1).pvalue, classical]
 
 
-def _spread_trial(name: str, rng: np.random.Generator) -> list[float]:
-    X = toeplitz_design(rng, 300, 6, 0.3)
-    y = X[:, :3].sum(axis=1) + SPREADS[name](X) * rng.normal(size=300)
+def _spread_trial(n: int, spread: Extra, rng: np.random.Generator) -> list[float]:
+    X = toeplitz_design(rng, n, 6, 0.3)
+    y = X[:, :3].sum(axis=1) + spread(X) * rng.normal(size=n)
     finding = diagnose(gofreport.Model.from_arrays(pd.DataFrame(X), y), checks="variance")[
         "variance"
     ]
     return [finding.pvalue, finding.details["breusch_pagan_pvalue"]]
+
+
+def _groups_trial(
+    sizes: tuple[int, ...], deviations: tuple[float, ...], others: int, rng: np.random.Generator
+) -> list[float]:
+    group = np.repeat(np.arange(len(sizes)), sizes)
+    data = pd.DataFrame({f"x{j}": rng.normal(size=len(group)) for j in range(others)})
+    formula = " + ".join(["y ~ C(group)", *data])
+    y = data.to_numpy().sum(axis=1) if others else 0.0
+    y += 0.5 * group + np.repeat(deviations, sizes) * rng.normal(size=len(group))
+    fit = sm.OLS.from_formula(formula, data.assign(group=group, y=y)).fit()
+    finding = diagnose(fit, checks="variance")["variance"]
+    levene = stats.levene(*(part for _, part in fit.resid.groupby(group)), center="median")
+    return [finding.pvalue, finding.details["breusch_pagan_pvalue"], levene.pvalue]
 
 
 def rivals_table(scale: float, n_jobs: int) -> str:
@@ -117,8 +146,16 @@ def rivals_table(scale: float, n_jobs: int) -> str:
         tables.append(
             markdown_table([f"{family}: added", "rows", "`mean`", "`grp_test`", rival], rows)
         )
-    rows = [[name, *rates(partial(_spread_trial, name), name)] for name in SPREADS]
-    tables.append(markdown_table(["standard deviation", "`variance`", "Breusch-Pagan"], rows))
+    rows = [
+        [name, n, *rates(partial(_spread_trial, n, spread), name)]
+        for n, spreads in ((300, SPREADS), (40, FEW_ROWS_SPREADS))
+        for name, spread in spreads.items()
+    ]
+    tests = ["`variance`", "Breusch-Pagan"]
+    tables.append(markdown_table(["standard deviation", "rows", *tests], rows))
+    rows = [[*case, *rates(partial(_groups_trial, *case), str(case))] for case in GROUPS]
+    header = ["rows in each group", "standard deviations", "other predictors", *tests, "Levene"]
+    tables.append(markdown_table(header, rows))
     return "\n\n".join(tables)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gofreport.inference.intervals import Intervals
+from gofreport.inference.permutation import Exchangeable
 from gofreport.inference.scores import Scores
 from gofreport.model.covariance import Departure
 from gofreport.runtime.arrays import Array
@@ -83,6 +84,7 @@ class Spread:
     scores: Scores  # of the residuals' sizes, whose mean is constant if the variance is right
     fitted: Array | None  # each row's fitted value without its own error; None if that is noise
     classical: Mapping[str, float]  # a textbook test, for `details`
+    exchangeable: Exchangeable | None = None  # where the residuals may be shuffled
 
 
 class Influence(ABC):

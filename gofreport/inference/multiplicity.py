@@ -13,6 +13,17 @@ def sidak(pvalue: Array | float, count: Array | float) -> Array:
     return -np.expm1(count * np.log1p(-np.minimum(pvalue, 1 - 1e-16)))
 
 
+def weighted_simes(pvalues: Array, shares: Array) -> float:
+    """One p-value for "every null is true" (Benjamini and Hochberg, 1997).
+
+    Each test is judged at its own share of the level plus those of all the stronger tests, so
+    tests that see the same thing pool their shares. It is exact for independent tests whose
+    shares add up to 1, and valid under positive dependence. Leaving a test out only raises it.
+    """
+    order = np.argsort(pvalues, kind="stable")
+    return float(np.min(pvalues[order] / np.cumsum(shares[order]), initial=1.0))
+
+
 def holm(pvalues: Array, weights: Array | None = None) -> Array:
     """Holm's adjusted p-values. A test's share of the level is in proportion to its weight."""
     weights = np.ones(len(pvalues)) if weights is None else weights

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gofreport.inference.multiplicity import sidak
+from gofreport.inference.multiplicity import sidak, weighted_simes
 from gofreport.inference.scores import Scores
 from gofreport.model.terms import Variable
 from gofreport.runtime.arrays import Array
@@ -22,6 +22,7 @@ Shape = Literal[
     "trend",  # the ranks; for a factor, its levels
     "bowl",  # the ranks' distance from the middle
     "product",
+    "joint",  # all its variables at once, each as a straight line
 ]
 _WAVES = {"curve": 4, "wiggle": 10}
 _MAX_LEVELS = {1: 30, 2: 7}  # of a factor on its own, and in a product
@@ -41,24 +42,23 @@ class Probe(NamedTuple):
 
     @property
     def is_block(self) -> bool:
-        return self.shape in _WAVES or any(len(v.levels or ()) > 2 for v in self.variables)
+        has_levels = any(len(v.levels or ()) > 2 for v in self.variables)
+        return has_levels or self.shape in (*_WAVES, "joint")
 
 
 class Hit(NamedTuple):
     probe: Probe
     z: float
     pvalue: float
-    adjusted_pvalue: float  # for the whole search
+    adjusted_pvalue: float  # of this probe alone, allowing for all that were tried
 
 
 @dataclass(frozen=True)
 class Search:
     hits: list[Hit]  # the strongest few, best first
     n_probes: int
-
-    @property
-    def pvalue(self) -> float:
-        return self.hits[0].adjusted_pvalue if self.hits else 1.0
+    pvalue: float = 1.0  # of all the probes together
+    pvalue_is_bound: bool = False
 
 
 def search(
@@ -74,19 +74,15 @@ def search(
     With `screening_rows`, ranking uses only those rows. Leaving a probe out of the careful test
     can only raise the p-value.
     """
-    everywhere = _Features(slice(None))
+    everywhere = Features(slice(None))
     if screening_rows is None:
         rough, n_finalists = _rough_pvalues(probes, scores, everywhere, n_jobs), _FINALISTS
     else:
         sample = scores.take(screening_rows)
-        rough = _rough_pvalues(probes, sample, _Features(screening_rows), n_jobs)
+        rough = _rough_pvalues(probes, sample, Features(screening_rows), n_jobs)
         n_finalists = int(np.clip(_FINAL_CELLS / len(scores.values), _FEWEST_FINALISTS, _FINALISTS))
     live = np.flatnonzero(~np.isnan(rough))
-    tiers, members, counts = np.unique(
-        np.array([probes[k].tier for k in live.tolist()]), return_inverse=True, return_counts=True
-    )
-    weights = np.array([tier_weights[tier] for tier in tiers])
-    multiplicity = (counts * weights.sum() / weights)[members]
+    multiplicity = 1 / level_shares([probes[k] for k in live.tolist()], tier_weights)
     finalists = np.argsort(rough[live] * multiplicity, kind="stable")[:n_finalists]
     if not len(finalists):
         return Search([], 0)
@@ -105,11 +101,22 @@ def search(
         return Hit(probe, z, pvalue, float(sidak(pvalue, multiplicity[finalists[k]])))
 
     hits = thread_map(examine, range(len(chosen)), 1 if screening_rows is None else n_jobs)
-    return Search(sorted(hits, key=lambda hit: (hit.adjusted_pvalue, hit.pvalue)), len(live))
+    pvalue = weighted_simes(np.array([hit.pvalue for hit in hits]), 1 / multiplicity[finalists])
+    hits = sorted(hits, key=lambda hit: (hit.adjusted_pvalue, hit.pvalue))
+    return Search(hits, len(live), pvalue)
+
+
+def level_shares(probes: Sequence[Probe], tier_weights: Mapping[str, float]) -> Array:
+    """Each probe's share of the level. A tier with no probes passes its share to the others."""
+    tiers, members, counts = np.unique(
+        np.array([probe.tier for probe in probes]), return_inverse=True, return_counts=True
+    )
+    weights = np.array([tier_weights[tier] for tier in tiers])
+    return (weights / counts / weights.sum())[members]
 
 
 def _rough_pvalues(
-    probes: Sequence[Probe], scores: Scores, features: "_Features", n_jobs: int
+    probes: Sequence[Probe], scores: Scores, features: "Features", n_jobs: int
 ) -> Array:
     is_block = np.array([probe.is_block for probe in probes], dtype=bool)
     singles = np.flatnonzero(~is_block)
@@ -130,7 +137,7 @@ def _rough_pvalues(
     return rough
 
 
-class _Features:
+class Features:
     """Builds each probe's features on a set of rows. They are bounded, so no row dominates."""
 
     def __init__(self, rows: Array | slice) -> None:
@@ -142,6 +149,8 @@ class _Features:
         if probe.shape == "product":
             left, right = (self._main_effect(variable) for variable in probe.variables)
             return (left[:, None] * right[None]).reshape(-1, left.shape[1])
+        if probe.shape == "joint":
+            return np.vstack([self.build(Probe("linear", (v,), "")) for v in probe.variables])
         if first.levels is not None:
             return self._indicators(first, _MAX_LEVELS[1])
         if probe.shape in ("square", "cube"):

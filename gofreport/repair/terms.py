@@ -1,7 +1,7 @@
 """Terms and links that could account for a pattern in the residuals, and the best of them."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Literal
 
@@ -13,7 +13,7 @@ from gofreport.inference.probes import Hit
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import AddTerm, SetFamily
 from gofreport.model.links import Link
-from gofreport.model.terms import Role
+from gofreport.model.terms import Role, Variable
 from gofreport.runtime.arrays import Array
 
 MAX_FIXES = 3
@@ -22,6 +22,11 @@ MAX_FIXES = 3
 FURTHER_FIX_PVALUE = 0.025
 # In scaled deviance, for each added column: BIC's price at 400 rows. A link pays half.
 COLUMN_PRICE = 6.0
+# A convention: a main effect, or the log of a skewed variable, is easier to read and to extend
+# than another curve in that variable, and is taken if it has this share of that one's merit.
+NEARLY_AS_GOOD = 0.8
+# A convention: a lognormal variable is this skewed when its middle 95% spans a factor of 2.
+MIN_SKEWNESS = 0.5
 # These only limit what is tried: the strongest hits, and the strongest variables.
 _HITS_TRIED, _HIT_PVALUE, _VARIABLES_TRIED = 6, 0.01, 3
 _MAX_PRODUCT_COLUMNS = 200
@@ -31,10 +36,11 @@ _MOST_NEGATIVE_FOR_LOG = 0.2  # share of rows below zero that a positive mean ca
 
 @dataclass(frozen=True, eq=False)
 class Fix:
-    kind: Literal["curve", "interaction", "link", "offset", "intercept"]
+    kind: Literal["main", "curve", "interaction", "link", "offset", "intercept"]
     action: str  # "Add the square of x"
     change: AddTerm | SetFamily
     term: str | None = None  # as it is written in a formula
+    is_preferred: bool = False  # a main effect, or the log of a skewed variable
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -45,13 +51,35 @@ class Fix:
 def best_fix(fit: Fit, hits: Sequence[Hit], made: Collection[Fix]) -> Fix | None:
     """The change, of a kind not yet `made`, that gains most beyond its price; if any does."""
     done = {(fix.kind, fix.names) for fix in made}
-    best, best_merit = None, 0.0
+    merits: dict[Fix, float] = {}
     for fix in _options(fit, hits):
         if (fix.kind, fix.names) not in done and (trial := fit.gain(fix.change)):
             gain, added = trial
-            if (merit := gain - COLUMN_PRICE * max(added, 0.5)) > best_merit:
-                best, best_merit = fix, merit
-    return best
+            if (merit := gain - COLUMN_PRICE * max(added, 0.5)) > 0:
+                merits[fix] = merit
+    if not merits:
+        return None
+    best = max(merits, key=merits.__getitem__)
+    simpler = (
+        fix
+        for fix, merit in merits.items()
+        if fix.is_preferred and fix.names == best.names and merit >= NEARLY_AS_GOOD * merits[best]
+    )
+    return next(simpler, best)
+
+
+def without_main_term(model: CanonicalModel) -> set[str]:
+    """The variables that enter only through interactions."""
+    in_products = {name for t in model.terms if len(t.variables) > 1 for name in t.variables}
+    return in_products - {term.variables[0] for term in model.terms if len(term.variables) == 1}
+
+
+def is_skewed(variable: Variable) -> bool:
+    """To the right. Judged on a thinned copy when there are very many rows."""
+    values = variable.at(slice(None, None, len(variable.stored) // 20_000 + 1))
+    centred = (values - values.mean()) / (np.ptp(values) or 1.0)
+    squares = centred * centred
+    return bool(np.mean(squares * centred) > MIN_SKEWNESS * np.mean(squares) ** 1.5)
 
 
 def _options(fit: Fit, hits: Sequence[Hit]) -> Iterator[Fix]:
@@ -64,6 +92,7 @@ def _options(fit: Fit, hits: Sequence[Hit]) -> Iterator[Fix]:
     ]
     leading = list(fit.predictor().strengths)[:_VARIABLES_TRIED]
     found += [(Role.DATA, names) for names in (*zip(leading), *combinations(leading, 2))]
+    bare = without_main_term(model)
     for role, names in dict.fromkeys(found):
         if role is Role.OFFSET:
             change = AddTerm("offset", response.offset[:, None])
@@ -75,6 +104,8 @@ def _options(fit: Fit, hits: Sequence[Hit]) -> Iterator[Fix]:
         elif len(names) == 2:
             yield _interaction(model, names)
         elif role is Role.DATA:
+            if names[0] in bare:
+                yield _main_effect(model.variables[names[0]])
             yield from _curves(model, names[0], fit.residuals().df)
     if response.offset.any():  # an offset means something else under another link
         return
@@ -82,6 +113,12 @@ def _options(fit: Fit, hits: Sequence[Hit]) -> Iterator[Fix]:
     for link in map(Link, response.family.usual_links):
         if link.name != response.link.name and (link.name != "log" or suits_log):
             yield Fix("link", f"Use the {link} link", SetFamily(response.family, link))
+
+
+def _main_effect(variable: Variable) -> Fix:
+    change = AddTerm(variable.code, variable.design_columns(), (variable,))
+    action = f"Add the main effect of {variable.name}"
+    return Fix("main", action, change, variable.code, is_preferred=True)
 
 
 def _interaction(model: CanonicalModel, names: tuple[str, ...]) -> Fix:
@@ -116,7 +153,8 @@ def _curves(model: CanonicalModel, name: str, df_residual: int) -> Iterator[Fix]
             f"Add the square and cube of {shown}", f"{square} + {cube}", centred**2, centred**3
         )
     if raw.suits_a_log:
-        yield curve(f"Add the log of {raw.name}", f"np.log({raw.code})", np.log(raw.values))
+        log = curve(f"Add the log of {raw.name}", f"np.log({raw.code})", np.log(raw.values))
+        yield replace(log, is_preferred=is_skewed(raw))
     elif raw.values.min() == 0 and raw.values.max() > 3:
         yield curve(f"Add log(1 + {raw.name})", f"np.log1p({raw.code})", np.log1p(raw.values))
     # A spline spans the variable's present terms, which would be aliased if they stayed.

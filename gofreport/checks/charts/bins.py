@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import optimize
 
 from gofreport.fits.interface import Fit
 from gofreport.inference.hosmer_lemeshow import quantile_groups
+from gofreport.inference.sandwich import residual_share
 from gofreport.model.terms import Variable
 from gofreport.runtime.arrays import Array
 
@@ -26,6 +28,43 @@ class Bins:
     @property
     def grouping(self) -> str:
         return "within each level" if self.names else "within slices of the rows"
+
+
+@dataclass(frozen=True)
+class BinnedSpread:
+    """The residuals' variance in each bin, over the overall one."""
+
+    bins: Bins
+    variances: Array  # NaN where a bin has no residual
+    df: Array  # of a chi-square that varies as much as the bin's variance would by chance
+
+    @property
+    def shrunken(self) -> Array:
+        """Standard deviations, each drawn towards the others by as much as chance explains.
+
+        A random-effects estimate (Paule and Mandel, 1982) on cube roots, which are near normal.
+        """
+        known = ~np.isnan(self.variances)
+        roots, noise = np.cbrt(self.variances[known]), 2 / (9 * self.df[known])
+
+        def gaps(between: float) -> Array:
+            return roots - np.average(roots, weights=1 / (noise + between))
+
+        def excess(between: float) -> float:
+            return float(np.sum(gaps(between) ** 2 / (noise + between))) - (len(roots) - 1)
+
+        between = 0.0
+        if len(roots) > 1 and excess(0.0) > 0:
+            between = optimize.brentq(excess, 0.0, 2 * roots.var(ddof=1))
+        deviations = np.full(len(known), np.nan)
+        deviations[known] = (roots - gaps(between) * noise / (noise + between)) ** 1.5
+        return deviations
+
+    @property
+    def ratio(self) -> float:
+        """The widest bin's standard deviation over the narrowest's, after shrinking."""
+        deviations = self.shrunken
+        return float(np.nanmax(deviations) / np.nanmin(deviations))
 
 
 def chart_rows(fit: Fit) -> slice:
@@ -75,6 +114,26 @@ def averages(fit: Fit, codes: Array) -> tuple[Array, Array]:
     # Where the spread is wider than the model's, the band must be too.
     observed = np.bincount(codes, (gaps - weights * means[codes]) ** 2)
     return means, np.sqrt(np.maximum(residuals.dispersion * variances, observed)) / totals
+
+
+def binned_spread(fit: Fit, variable: Variable) -> BinnedSpread:
+    rows, residuals, sizes = chart_rows(fit), fit.residuals(), fit.spread().scores
+    bins, kept = bins_of(fit, variable), residual_share(residuals.leverage[rows])
+    squares = residuals.pearson[rows] ** 2 / kept
+    # Each row counts as it does in the test: little, if it is very skewed or has no residual.
+    weights = np.where(np.isfinite(kept), kept, 0.0) * sizes.root_weight[rows] ** 2
+    squares /= np.average(squares, weights=weights) or 1.0
+    counts = np.bincount(bins.codes, weights)
+    counts[counts == 0] = np.nan
+    variances = np.bincount(bins.codes, weights * squares) / counts
+    # Heavy tails add to chance; measure them within bins, so that uneven spread does not.
+    gaps = np.nan_to_num(squares / np.maximum(variances[bins.codes], 1e-12) - 1)
+    chance = max(float(np.average(gaps**2, weights=weights)), 1.0)
+    if sizes.clusters is not None:  # the design effect of the squares
+        cells = np.unique(sizes.clusters[rows] * len(counts) + bins.codes, return_inverse=True)[1]
+        parts = weights * (squares - 1)
+        chance *= max(np.sum(np.bincount(cells, parts) ** 2) / (parts @ parts or 1.0), 1.0)
+    return BinnedSpread(bins, variances, 2 * counts / chance)
 
 
 def smoothed(x: Array, y: Array, weights: Array) -> tuple[Array, Array]:

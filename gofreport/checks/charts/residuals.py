@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from gofreport.checks.charts.bins import Bins, averages, bins_of, chart_rows, named_bins, smoothed
+from gofreport.checks.charts.bins import BinnedSpread, Bins,  averages, bins_of, chart_rows, named_bins, smoothed
 from gofreport.checks.charts.common import (
     band_width,
     expected_range,
@@ -15,7 +15,6 @@ from gofreport.checks.charts.common import (
 from gofreport.checks.charts.spec import Chart, Layer, layer
 from gofreport.checks.wording import spoken
 from gofreport.fits.interface import Fit
-from gofreport.inference.sandwich import studentised
 from gofreport.model.terms import Role, Variable
 from gofreport.runtime.arrays import Array
 
@@ -80,16 +79,9 @@ def interaction_chart(fit: Fit, first: Variable, second: Variable) -> Chart:
     )
 
 
-def spread_chart(fit: Fit, variable: Variable) -> Chart:
-    rows, residuals, name = chart_rows(fit), fit.residuals(), spoken(fit.model, variable)
-    bins = bins_of(fit, variable)
-    squares = studentised(residuals.pearson[rows], residuals.leverage[rows]) ** 2
-    squares = squares / squares.mean()
-    counts = np.bincount(bins.codes)
-    variances = np.bincount(bins.codes, squares) / counts
-    # Heavy tails widen the band; measure them within bins, so that uneven spread does not.
-    df = counts * 2 / max(float(np.var(squares / np.maximum(variances[bins.codes], 1e-12))), 1.0)
-    tail = special.ndtr(-band_width(len(counts)))
+def spread_chart(fit: Fit, variable: Variable, spread: BinnedSpread) -> Chart:
+    name, bins, variances, df = spoken(fit.model, variable), spread.bins, spread.variances, spread.df
+    tail = special.ndtr(-band_width(len(df)))
     low, high = (np.sqrt(special.chdtri(df, level) / df) for level in (1 - tail, tail))
     return Chart(
         f"Spread of the residuals against {name.phrase}",

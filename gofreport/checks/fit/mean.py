@@ -208,6 +208,8 @@ def _describe(fix: Fix) -> str:
             return f"a curve in the effect of {fix.names[0]}"
         case "interaction":
             return f"an interaction between {listing(fix.names)}"
+        case "main":
+            return f"the main effect of {fix.names[0]}"
         case "offset":
             return "an effect of the offset beyond one for one"
     return "an intercept"
@@ -217,7 +219,7 @@ def _chart(step: _Step) -> Chart:
     variables = [step.before.model.variables[name] for name in step.fix.names]
     if step.fix.kind == "interaction":
         return interaction_chart(step.before, *variables)
-    if step.fix.kind == "curve":
+    if step.fix.kind in ("curve", "main"):
         return variable_chart(step.before, variables[0], step.after.fitted_values())
     return fitted_chart(step.before, step.after.fitted_values())
 

@@ -10,17 +10,21 @@ from gofreport.fits.interface import Fit
 from gofreport.inference.learner_test import LearnerTest, can_split, learner_test
 from gofreport.inference.probes import Probe, Search
 from gofreport.model.terms import Role, Variable
+from gofreport.repair.terms import is_skewed, without_main_term
 from gofreport.runtime.arrays import Array
 
 # Shares of the level, by how common each fault is. Any split is valid: it moves only the power.
 # A tier with no probes passes its share to the others.
 TIERS = {
-    "squares": 0.26,
-    "curves": 0.15,
-    "products": 0.27,
-    "link": 0.12,
-    "other squares": 0.14,
-    "other products": 0.06,
+    "fitted square": 0.24,
+    "link": 0.06,
+    "squares": 0.20,
+    "logs": 0.14,
+    "main effects": 0.14,
+    "curves": 0.09,
+    "products": 0.21,
+    "other squares": 0.12,
+    "other products": 0.05,
 }
 LEADING = 12  # the strongest variables, which get the richest dictionary
 _MAX_SEARCH_CELLS = 4e6
@@ -74,9 +78,13 @@ def _dictionary(context: Context) -> Iterator[Probe]:
     leading = ranked[:LEADING]
     unfitted = [form for name, form in model.as_entered.items() if name not in predictor.strengths]
     others = ranked[LEADING:] + unfitted
+    bare = without_main_term(model)
     n_rows = model.n_rows if context.sample_rows is None else len(context.sample_rows)
     for rank, form in enumerate(ranked[: 4 * LEADING]):
         yield from _curves(model.variables[form.name], form, n_rows, rank < LEADING)
+    for form in ranked[: 4 * LEADING]:
+        if form.name in bare:
+            yield Probe("linear", (form,), "main effects")
     yield from (Probe("square", (form,), "other squares") for form in others if not form.levels)
     present = {frozenset(term.variables) for term in model.terms}
     pairs = [(pair, "products") for pair in combinations(leading, 2)]
@@ -102,7 +110,7 @@ def _curves(raw: Variable, form: Variable, n_rows: int, is_leading: bool) -> Ite
     if is_leading:
         yield Probe("square", (form,), "squares")
     if form.suits_a_log:
-        yield Probe("log", (form,), tier)
+        yield Probe("log", (form,), "logs" if is_leading and is_skewed(form) else tier)
     if distinct > 3 and is_leading:
         yield Probe("cube", (form,), tier)
     if distinct > 3 and n_rows >= _ROWS_FOR_CURVES:
@@ -114,7 +122,7 @@ def _curves(raw: Variable, form: Variable, n_rows: int, is_leading: bool) -> Ite
 def _link_probes(fit: Fit) -> Iterator[Probe]:
     if len(fit.predictor().columns):
         fitted = _fitted(fit)
-        yield Probe("square", (fitted,), "link")
+        yield Probe("square", (fitted,), "fitted square")
         yield Probe("cube", (fitted,), "link")
     offset = fit.model.response.offset
     if np.ptp(offset):

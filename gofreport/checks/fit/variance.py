@@ -1,39 +1,35 @@
 """Does the spread change in a way the model does not expect?"""
 
-from itertools import islice
+from collections.abc import Mapping
 
 import numpy as np
 
 from gofreport.checks import needs
+from gofreport.checks.charts.bins import BinnedSpread, binned_spread
 from gofreport.checks.charts.residuals import spread_chart
 from gofreport.checks.context import Context
 from gofreport.checks.fit.robust_errors import robust_errors_suggestion, robust_ratios, robust_type
+from gofreport.checks.fit.variance_search import is_shuffled, spread_search
 from gofreport.checks.outcome import Check, Fault, Outcome
 from gofreport.checks.results import Suggestion
 from gofreport.checks.wording import spoken
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
-from gofreport.inference.probes import Probe, Search, uniform_scores
-from gofreport.inference.sandwich import studentised
+from gofreport.inference.probes import Probe
 from gofreport.model.terms import Role, Variable
-from gofreport.repair.families import (
-    gamma_fit,
-)
-from gofreport.runtime.words import (
-    counted,
-    number,
-    percent,
-    when,
-)
+from gofreport.repair.families import gamma_fit
+from gofreport.runtime.words import counted, number, percent, sentences, when
 
-# A convention: the ratio of standard deviations in the widest and the narrowest part of the data.
-MINOR_RATIO = 1.5
-_TIERS = {"fitted": 0.35, "trend": 0.4, "bowl": 0.15, "others": 0.1}  # shares of the level
-_LEADING = 24  # the strongest variables, which get most of the level
-_LEVEL_ROWS = 20  # in a smaller level the standard deviation is off by more than 16% by chance
+# Conventions for what matters: the ratio of standard deviations in the widest and the narrowest
+# part of the data, and how far robust errors move a standard error. A 95% interval whose
+# standard error should be 20% larger misses twice as often as it claims.
+MINOR_RATIO, MINOR_CHANGE = 2.0, 0.2
+# Robust errors on 30 rows often move by 20% through their own noise. A test that passes counts
+# them only when its p-value is this small.
+_HINT_PVALUE = 0.05
 # These choose advice only. Robust errors are pointless if they move by less than the first. A
 # Gamma fit must leave at most the second share of the log ratio, and no clear doubling.
-_NEGLIGIBLE_CHANGE, _MAX_LOG_RATIO_LEFT, _CLEAR_PVALUE, _DOUBLING = 0.1, 0.6, 0.01, 2.0
+_NEGLIGIBLE_CHANGE, _MAX_LOG_RATIO_LEFT, _CLEAR_PVALUE = 0.1, 0.6, 0.01
 _MODEL_THE_SPREAD = (
     "For prediction intervals, model the spread: with weights, a transformed response or another "
     "family."
@@ -41,56 +37,48 @@ _MODEL_THE_SPREAD = (
 
 
 def run(context: Context) -> Outcome:
-    fit, found = context.fit, _search(context)
+    fit, found = context.fit, spread_search(context)
     if not found.hits:
         needs.predictors(fit)
         raise NotApplicable("No variable has enough distinct rows to compare the spread along.")
     probe = found.hits[0].probe
-    ratio, shape = _spread_ratio(fit, probe)
-    pattern = f"{shape} {spoken(fit.model, probe.variables[0]).phrase}"
+    variable = _shown(fit, probe)
+    spread, phrase = binned_spread(fit, variable), spoken(fit.model, variable).phrase
+    ratio, pattern = spread.ratio, f"{_shape(probe, spread)} {phrase}"
+    severity = _severity(ratio, _error_change(context) if found.pvalue <= _HINT_PVALUE else 0.0)
     is_constant = fit.model.response.family.has_constant_variance
-    expected = "stays even" if is_constant else "follows the family"
+    brief, summary = (
+        "No sign of uneven spread",
+        "As far as this data shows, the spread of the residuals "
+        f"{'stays even' if is_constant else 'follows the family'} across the fitted values and "
+        "the predictors.",
+    )
+    if severity >= 1:
+        brief, summary = (
+            "Uneven spread is not ruled out",
+            f"Along {phrase}, the spread of the residuals is an estimated {number(ratio, 2)} times "
+            "as large at its widest as at its narrowest, but chance could explain that.",
+        )
     return Outcome(
-        brief="No sign of uneven spread",
-        summary=f"As far as this data shows, the spread of the residuals {expected} across the "
-        "fitted values and the predictors.",
+        brief=brief,
+        summary=summary,
         statistic=abs(found.hits[0].z),
         pvalue=found.pvalue,
+        pvalue_is_bound=found.pvalue_is_bound,
         effect=ratio,
-        severity=np.log(ratio) / np.log(MINOR_RATIO),
-        method=f"The size of the residuals was tested along {counted(found.n_probes, 'direction')} "
-        "(the fitted value, and each variable as a trend and as a bowl), corrected for their "
-        "number. The test does not assume symmetric or normal errors.",
+        severity=severity,
+        method=sentences(
+            f"The size of the residuals was tested along {counted(found.n_probes, 'direction')} "
+            "(the fitted value, and the variables as trends and as bowls), corrected for their "
+            "number.",
+            when(is_shuffled(context), "The p-value comes from shuffling the residuals."),
+            "The test does not assume symmetric or normal errors.",
+        ),
         details={"variable": probe.names[0], "sd_ratio": ratio, **fit.spread().classical},
-        charts=(spread_chart(fit, _shown(fit, probe)),),
+        charts=(spread_chart(fit, variable, spread),),
         allowed=_allowance(fit),
         fault=lambda: _fault(context, probe, ratio, pattern),
     )
-
-
-def _search(context: Context) -> Search:
-    model, predictor, spread = context.model, context.fit.predictor(), context.fit.spread()
-    probes = []
-    if spread.fitted is not None:
-        fitted = Role.FITTED.variable(spread.fitted)
-        probes += [Probe("linear", (fitted,), "fitted"), Probe("square", (fitted,), "bowl")]
-    for role, values in (
-        (Role.WEIGHT, model.response.weights),
-        (Role.OFFSET, model.response.offset),
-    ):
-        if np.ptp(values):
-            probes.append(Probe("trend", (role.variable(values),), "trend"))
-    # Selection favours columns that line up with the largest errors, so those earn no priority.
-    leading = {
-        name: model.variables[name]
-        for name, z in islice(predictor.strengths.items(), _LEADING)
-        if predictor.selection_z is None or z > predictor.selection_z
-    }
-    probes += [Probe("trend", (variable,), "trend") for variable in leading.values()]
-    probes += [Probe("bowl", (v,), "bowl") for v in leading.values() if v.n_distinct > 2]
-    others = [variable for name, variable in model.variables.items() if name not in leading]
-    probes += [Probe("linear", (variable,), "others") for variable in others]
-    return context.search(probes, _TIERS, spread.scores)
 
 
 def _shown(fit: Fit, probe: Probe) -> Variable:
@@ -99,39 +87,32 @@ def _shown(fit: Fit, probe: Probe) -> Variable:
     return Role.FITTED.variable(fit.residuals().mean) if variable.role is Role.FITTED else variable
 
 
-def _spread_ratio(fit: Fit, probe: Probe) -> tuple[float, str]:
-    """The standard deviation in the wider part over that in the narrower, and the pattern."""
-    variable, residuals = _shown(fit, probe), fit.residuals()
-    rows = slice(None, None, fit.model.n_rows // 100_000 + 1)
-    values = variable.at(rows)
-    if variable.role is Role.FITTED:  # values that should tie can differ by rounding
-        values = np.round(values / np.ptp(residuals.mean), 9)
-    squares = studentised(residuals.pearson[rows], residuals.leverage[rows]) ** 2
-    if variable.levels is not None:
-        counts = np.bincount(values)
-        common = counts >= min(_LEVEL_ROWS, np.sort(counts)[-2])
-        variances = np.bincount(values, squares)[common] / counts[common]
-        return _root_ratio(variances.max(), variances.min()), "differs between the levels of"
-    ranks = uniform_scores(values)
-    if probe.tier == "bowl":
-        ranks = np.abs(ranks - 0.5)
-    low, high = np.quantile(ranks, [0.2, 0.8])
-    # With heavy ties the two quantiles can meet.
-    lower, upper = (
-        (ranks <= low, ranks >= high)
-        if low < high
-        else (ranks <= ranks.mean(), ranks >= ranks.mean())
-    )
-    first, second = squares[lower].mean(), squares[upper].mean()
-    if probe.tier == "bowl":
-        shape = "is widest at both ends of" if second > first else "is widest in the middle of"
-    else:
-        shape = "grows with" if second > first else "shrinks with"
-    return _root_ratio(max(first, second), min(first, second)), shape
+def _shape(probe: Probe, spread: BinnedSpread) -> str:
+    """The pattern in the plotted bins."""
+    if probe.variables[0].levels is not None:
+        return "differs between the levels of"
+    known = ~np.isnan(spread.variances)
+    places = np.linspace(-1, 1, len(known))[known]
+    is_bowl = probe.tier == "bowl" and len(places) > 2
+    along = np.abs(places) if is_bowl else places
+    rises = (along - along.mean()) @ np.sqrt(spread.variances[known]) > 0
+    if is_bowl:
+        return "is widest at both ends of" if rises else "is widest in the middle of"
+    return "grows with" if rises else "shrinks with"
 
 
-def _root_ratio(larger: float, smaller: float) -> float:
-    return float(np.sqrt(larger / max(smaller, 1e-12 * larger))) if larger else 1.0
+def _error_change(context: Context) -> float:
+    """The largest share by which robust errors would move a standard error."""
+
+    def ratios() -> Mapping[str, float]:
+        return needs.if_possible(robust_ratios, context.fit) or {}
+
+    return max((abs(r - 1) for r in context.remember("robust ratios", ratios).values()), default=0)
+
+
+def _severity(ratio: float, error_change: float) -> float:
+    """Standard errors can make the fault matter; the ratio alone ranks it among the others."""
+    return max(float(np.log(ratio) / np.log(MINOR_RATIO)), min(error_change / MINOR_CHANGE, 1.0))
 
 
 def _allowance(fit: Fit) -> str:
@@ -140,6 +121,8 @@ def _allowance(fit: Fit) -> str:
             "Your fit estimates a scale, which allows for extra spread on average; "
             "robust standard errors would also allow for this pattern."
         )
+    if fit.model.covariance.kind == "cluster":
+        return "Your cluster-robust standard errors already allow for this."
     return fit.model.covariance.allowance
 
 
@@ -152,8 +135,7 @@ def _fault(context: Context, probe: Probe, ratio: float, pattern: str) -> Fault:
     harm = "ordinary standard errors and prediction intervals are off"
     advice = f"Use robust ({robust_type(fit)}) standard errors. " + _MODEL_THE_SPREAD
     robust = needs.if_possible(robust_errors_suggestion, fit, "variance", "Use", names)
-    ratios = robust_ratios(fit) if robust else {}
-    moved = max((abs(ratio - 1) for ratio in ratios.values()), default=0)
+    moved = _error_change(context)
     if robust and moved < _NEGLIGIBLE_CHANGE:
         harm, advice = "prediction intervals are off", _MODEL_THE_SPREAD
         text = (
@@ -167,8 +149,14 @@ def _fault(context: Context, probe: Probe, ratio: float, pattern: str) -> Fault:
         f"The spread of the residuals {pattern}{beyond}.",
         advice,
         consequence=f"This does not bias the coefficients, but {harm}.",
-        effect_text=f"The residual standard deviation is {number(ratio)} times as large at its "
-        f"widest as at its narrowest. Under {MINOR_RATIO:g} times counts as minor.",
+        size=(ratio, _severity(ratio, moved)),
+        effect_text=sentences(
+            f"Allowing for chance, the residual standard deviation is {number(ratio)} times as "
+            "large at its widest as at its narrowest.",
+            when(robust, f"Robust errors would move a standard error by up to {percent(moved)}."),
+            f"Under {MINOR_RATIO:g} times, with no standard error moving by "
+            f"{percent(MINOR_CHANGE)}, counts as minor.",
+        ),
         suggestions=tuple(filter(None, (robust, needs.if_possible(_gamma_suggestion, context)))),
     )
 
@@ -177,15 +165,17 @@ def _gamma_suggestion(context: Context) -> Suggestion | None:
     """Only if a refit shows that the Gamma family evens the spread out."""
 
     def widest(of: Context) -> tuple[float, float]:
-        found = _search(of)
-        return _spread_ratio(of.fit, found.hits[0].probe)[0] if found.hits else 1.0, found.pvalue
+        found = spread_search(of)
+        if not found.hits:
+            return 1.0, found.pvalue
+        return binned_spread(of.fit, _shown(of.fit, found.hits[0].probe)).ratio, found.pvalue
 
     start = context.sampled()
     if (gamma := gamma_fit(start.fit)) is None:
         return None
     before, _ = widest(start)
     after, pvalue = widest(context.of_repair(gamma))
-    is_still_uneven = pvalue < _CLEAR_PVALUE and after > _DOUBLING
+    is_still_uneven = pvalue < _CLEAR_PVALUE and after > MINOR_RATIO
     if is_still_uneven or np.log(after) > _MAX_LOG_RATIO_LEFT * np.log(before):
         return None
     return Suggestion(

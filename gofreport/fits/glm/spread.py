@@ -1,10 +1,14 @@
 """Residual sizes, prepared so that a score test can look for changes in the spread."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 from scipy import special
 
 from gofreport.fits.capabilities import NotApplicable, Spread
 from gofreport.fits.glm.refit import Refit
+from gofreport.inference.permutation import Exchangeable
 from gofreport.inference.sandwich import residual_share, studentised
 from gofreport.inference.scores import Scores, information_weights
 from gofreport.runtime.arrays import Array
@@ -19,14 +23,47 @@ MAX_DISTORTION, MAX_SQUARED_SKEWNESS = 4.0, 8.0
 _NOISE_SLOPE, _NOISE_MARGIN = 3, 10
 
 
-def glm_spread(refit: Refit) -> Spread:
+def glm_spread(refit: Refit, clusters: Array | None = None) -> Spread:
+    """With `clusters`, integer codes, rows that share a code may depend on each other."""
     if _is_distorted_by_fitting(refit):
         raise NotApplicable(
             "This test cannot be trusted here: with so many columns and so skewed a response, "
             "fitting itself makes the spread uneven."
         )
     is_classical = refit.response.is_linear and refit.intercept and not refit.is_selected
-    return Spread(_sizes(refit), _held_out(refit), _breusch_pagan(refit) if is_classical else {})
+    return Spread(
+        replace(_sizes(refit), clusters=clusters),
+        _held_out(refit),
+        _breusch_pagan(refit) if is_classical else {},
+        _exchangeable(refit) if clusters is None else None,
+    )
+
+
+def _exchangeable(refit: Refit) -> Exchangeable | None:
+    """Not after selection, which favours columns that line up with the largest errors."""
+    if refit.is_selected or not _has_one_shape(refit):
+        return None
+    skew = 0.0 if refit.response.family.has_constant_variance else float(_skew(refit)[0])
+    return Exchangeable(refit.residual, refit.basis, refit.leverage, partial(_both_sizes, skew))
+
+
+def _skew(refit: Refit) -> Array:
+    """The skewness that the family implies, for a dispersion of 1."""
+    family, weights = refit.response.family, refit.response.weights
+    return family.variance_slope(refit.mu) / np.sqrt(weights * family.variance(refit.mu))
+
+
+def _absolute_sizes(skew: Array | float, residuals: Array) -> Array:
+    sizes = np.abs(residuals)
+    balance = np.sign(residuals).mean(axis=-1, keepdims=True)
+    return sizes - (balance + sizes.mean(axis=-1, keepdims=True) * skew / 2) * residuals
+
+
+def _both_sizes(skew: float, residuals: Array) -> tuple[Array, Array]:
+    squares = residuals * residuals
+    if skew:
+        squares -= squares.mean(axis=-1, keepdims=True) * skew * residuals
+    return _absolute_sizes(skew, residuals), squares
 
 
 def _sizes(refit: Refit) -> Scores:
@@ -35,14 +72,11 @@ def _sizes(refit: Refit) -> Scores:
     A multiple of the residual is subtracted so that an error in the fitted mean cancels out.
     Without it, skewness alone would raise the alarm.
     """
-    response, family = refit.response, refit.response.family
-    residual = studentised(refit.residual, refit.leverage)
-    skew = family.variance_slope(refit.mu) / np.sqrt(response.weights * family.variance(refit.mu))
+    residual, skew = studentised(refit.residual, refit.leverage), _skew(refit)
     weights = np.isfinite(residual_share(refit.leverage)).astype(float)
     if _has_one_shape(refit):
         # Every row's error has one shape, so absolute values serve, and they resist outliers.
-        sizes = np.abs(residual)
-        sizes -= (np.sign(residual).mean() + sizes.mean() * skew / 2) * residual
+        sizes = _absolute_sizes(skew, residual)
     else:
         dispersion = refit.estimated_dispersion
         sizes = residual**2 - dispersion * skew * refit.unbiased_residual()

@@ -1,0 +1,67 @@
+"""The search behind the `variance` check."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from gofreport.checks.context import Context
+from gofreport.inference.permutation import permutation_search
+from gofreport.inference.probes import Probe, Search
+from gofreport.model.terms import Role
+
+# Shares of the level. Any split is valid: it moves only the power.
+TIERS = {"joint": 0.5, "fitted": 0.14, "trend": 0.2, "levels": 0.25, "bowl": 0.08, "others": 0.06}
+_LEADING = 24  # the strongest variables, which get most of the level
+# Rows, and rows x columns. Past these, shuffling is slow and the analytic tails are close.
+MAX_SHUFFLED_ROWS, _MAX_SHUFFLED_CELLS = 3000, 300_000
+
+
+def is_shuffled(context: Context) -> bool:
+    n_rows, n_columns = context.model.n_rows, context.model.n_columns
+    is_small = n_rows <= MAX_SHUFFLED_ROWS and n_rows * n_columns <= _MAX_SHUFFLED_CELLS
+    return is_small and context.fit.spread().exchangeable is not None
+
+
+def spread_search(context: Context) -> Search:
+    """Its hits name one variable each: the joint probe counts only towards the p-value."""
+    spread, probes = context.fit.spread(), list(_probes(context))
+    if spread.exchangeable is None or not is_shuffled(context):
+        found = context.search(probes, TIERS, spread.scores)
+    else:
+        seeds, n_resamples = context.seeds.child("variance"), context.options.n_resamples
+        found = permutation_search(probes, TIERS, spread.exchangeable, seeds, n_resamples)
+        if found.pvalue_is_bound:  # below the shuffles' floor, only the analytic tail can speak
+            analytic = context.search(probes, TIERS, spread.scores).pvalue
+            if analytic < found.pvalue:
+                found = replace(found, pvalue=analytic, pvalue_is_bound=False)
+    return replace(found, hits=[hit for hit in found.hits if hit.probe.shape != "joint"])
+
+
+def _probes(context: Context) -> Iterator[Probe]:
+    model, predictor, spread = context.model, context.fit.predictor(), context.fit.spread()
+    if spread.fitted is not None:
+        fitted = Role.FITTED.variable(spread.fitted)
+        yield Probe("linear", (fitted,), "fitted")
+        yield Probe("square", (fitted,), "bowl")
+    for role, values in (
+        (Role.WEIGHT, model.response.weights),
+        (Role.OFFSET, model.response.offset),
+    ):
+        if np.ptp(values):
+            yield Probe("trend", (role.variable(values),), "trend")
+    # Selection favours columns that line up with the largest errors, so those earn no priority.
+    leading = {
+        name: model.variables[name]
+        for name, z in islice(predictor.strengths.items(), _LEADING)
+        if predictor.selection_z is None or z > predictor.selection_z
+    }
+    for variable in leading.values():
+        yield Probe("trend", (variable,), "trend" if variable.levels is None else "levels")
+    yield from (Probe("bowl", (v,), "bowl") for v in leading.values() if v.n_distinct > 2)
+    others = (variable for name, variable in model.variables.items() if name not in leading)
+    yield from (Probe("linear", (variable,), "others") for variable in others)
+    # On very many rows, whatever is large enough to matter shows along a single variable.
+    if leading and context.sample_rows is None and not predictor.is_selected:
+        yield Probe("joint", tuple(model.as_entered[name] for name in leading), "joint")

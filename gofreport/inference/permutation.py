@@ -1,0 +1,108 @@
+"""Search the sizes of exchangeable residuals, with a p-value from shuffling them.
+
+One null distribution serves all probes together, so their overlap costs nothing, and the errors
+may have any shape. Each shuffle is fitted again, which reproduces what leverage does to them.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from gofreport.inference.montecarlo import sequential_test
+from gofreport.inference.multiplicity import sidak
+from gofreport.inference.probes import Features, Hit, Probe, Search, level_shares
+from gofreport.inference.sandwich import residual_share
+from gofreport.inference.scores import MIN_EFFECTIVE_ROWS, z_score
+from gofreport.runtime.arrays import Array
+from gofreport.runtime.seeds import Seeds
+
+# Shares of a probe's level for absolute values and for squares; any split is valid. Squares are
+# best for normal errors and absolute values for heavy tails. The joint probe is Breusch and
+# Pagan's test, so it leans on squares.
+_SIZE_SHARES, _JOINT_SIZE_SHARES = (0.6, 0.4), (0.15, 0.85)
+# Shuffles in a block, and the blocks that only put the probes on one scale. Neither moves the level.
+_BLOCK, _PILOT_BLOCKS = 100, 4
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Exchangeable:
+    """Residuals whose errors all have one distribution if the variance is right."""
+
+    residuals: Array
+    basis: Array  # orthonormal; spans what fitting removed from them
+    leverage: Array
+    sizes: Callable[[Array], tuple[Array, Array]]  # absolute and squared, for sets of residuals
+
+
+def permutation_search(
+    probes: Sequence[Probe],
+    tier_weights: Mapping[str, float],
+    errors: Exchangeable,
+    seeds: Seeds,
+    n_resamples: int,
+) -> Search:
+    """The statistic is the sum of share / p-value over the probes, so that agreement counts."""
+    rows = np.flatnonzero(np.isfinite(residual_share(errors.leverage)))
+    features = Features(rows)
+    spans = [_span(features.build(probe)) for probe in probes]
+    live = [probe for probe, span in zip(probes, spans, strict=True) if len(span)]
+    if not live:
+        return Search([], 0)
+    directions = np.vstack(spans)
+    starts = np.cumsum([0, *(len(span) for span in spans if len(span))])[:-1]
+    basis, deflation = errors.basis[rows], np.sqrt(1 - errors.leverage[rows])
+    studentised = errors.residuals[rows] / deflation
+
+    def explained(residuals: Array) -> Array:
+        """Sets x sizes x probes. The cube root of a chi-square is close to normal."""
+        shares = []
+        for sizes in errors.sizes(residuals):
+            floor = _ROUNDING * np.einsum("ij,ij->i", sizes, sizes)
+            sizes = sizes - sizes.mean(axis=1, keepdims=True)
+            total = np.einsum("ij,ij->i", sizes, sizes) + floor + 1e-300
+            along = np.add.reduceat((sizes @ directions.T) ** 2, starts, axis=1)
+            shares.append(along / total[:, None])
+        return np.cbrt(np.stack(shares, axis=1))
+
+    def shuffled(*label: str | int) -> Array:
+        draws = seeds.generator(*label).permuted(np.tile(studentised, (_BLOCK, 1)), axis=1)
+        draws -= draws @ basis @ basis.T
+        return explained(draws / deflation)
+
+    pilot = np.vstack([shuffled("pilot", k) for k in range(_PILOT_BLOCKS)])
+    centre, scale = pilot.mean(axis=0), np.maximum(pilot.std(axis=0), _ROUNDING)
+    shares = level_shares(live, tier_weights)
+    split = np.array([_JOINT_SIZE_SHARES if p.shape == "joint" else _SIZE_SHARES for p in live]).T
+
+    def evidence(statistics: Array) -> Array:
+        """Sets x probes: one over a rough p-value."""
+        tails = np.maximum(special.ndtr((centre - statistics) / scale), 1e-300)
+        return np.sum(split / tails, axis=1)
+
+    def draw(wanted: range) -> list[Array]:
+        return [np.log(evidence(shuffled(k)) @ shares) for k in wanted]
+
+    observed = evidence(explained(studentised[None]))[0]
+    n_blocks = -(-n_resamples // _BLOCK)
+    test = sequential_test(float(np.log(observed @ shares)), draw, n_blocks, two_sided=False)
+    # Rounded, so that probes which are the same in exact arithmetic keep their order.
+    order = np.argsort(-np.round(np.log(observed * shares), 6), kind="stable")
+    rough = np.minimum(1 / observed, 1.0)
+    z, adjusted = z_score(rough), sidak(rough, 1 / shares)
+    hits = [Hit(live[k], float(z[k]), float(rough[k]), float(adjusted[k])) for k in order]
+    return Search(hits, len(live), test.pvalue, test.at_floor)
+
+
+def _span(features: Array) -> Array:
+    """Orthonormal rows that span the centred features; none if they rest on a row or two."""
+    features = features[np.ptp(features, axis=1) > 0]
+    centred = features - features.mean(axis=1, keepdims=True)
+    centred /= np.abs(centred).max(axis=1, keepdims=True)
+    centred /= np.linalg.norm(centred, axis=1, keepdims=True)
+    spread, axes = np.linalg.eigh(centred @ centred.T)
+    kept = spread > _ROUNDING
+    span = (axes[:, kept] / np.sqrt(spread[kept])).T @ centred
+    return span[:0] if len(span) == 1 and np.sum(span**4) * MIN_EFFECTIVE_ROWS >= 1 else span
