@@ -56,15 +56,23 @@ def permutation_search(
     basis, deflation = errors.basis[rows], np.sqrt(1 - errors.leverage[rows])
     studentised = errors.residuals[rows] / deflation
 
+    factors = {
+        k: probe.variables[0].at(rows)
+        for k, probe in enumerate(live)
+        if probe.shape != "joint" and probe.variables[0].levels is not None
+    }
+    members = {k: _members(codes) for k, codes in factors.items()}
+
     def explained(residuals: Array) -> Array:
         """Sets x sizes x probes. The cube root of a chi-square is close to normal."""
         shares = []
-        for sizes in errors.sizes(residuals):
-            floor = _ROUNDING * np.einsum("ij,ij->i", sizes, sizes)
-            sizes = sizes - sizes.mean(axis=1, keepdims=True)
-            total = np.einsum("ij,ij->i", sizes, sizes) + floor + 1e-300
-            along = np.add.reduceat((sizes @ directions.T) ** 2, starts, axis=1)
-            shares.append(along / total[:, None])
+        for is_absolute, sizes in zip((True, False), errors.sizes(residuals), strict=True):
+            centred = sizes - sizes.mean(axis=1, keepdims=True)
+            along = np.add.reduceat((centred @ directions.T) ** 2, starts, axis=1)
+            for k, levels in members.items() if is_absolute else ():
+                along[:, k] = _between_levels(sizes, levels)
+            total = np.sum(centred**2, axis=1) + _ROUNDING * sizes.mean(axis=1) ** 2
+            shares.append(along / np.maximum(total, 1e-300)[:, None])
         return np.cbrt(np.stack(shares, axis=1))
 
     def shuffled(*label: str | int) -> Array:
@@ -94,6 +102,22 @@ def permutation_search(
     z, adjusted = z_score(rough), sidak(rough, 1 / shares)
     hits = [Hit(live[k], float(z[k]), float(rough[k]), float(adjusted[k])) for k in order]
     return Search(hits, len(live), test.pvalue, test.at_floor)
+
+
+def _members(codes: Array) -> Array:
+    """Rows x levels."""
+    return (codes[:, None] == np.unique(codes)).astype(float)
+
+
+def _between_levels(sizes: Array, members: Array) -> Array:
+    """The sum of squares between levels, as Bartlett's test measures it: by ratios.
+
+    A level with half the spread then counts about as much as one with double. Each level gets
+    one average row more, so that a few tied rows cannot give a spread of zero.
+    """
+    counts, overall = members.sum(axis=0) + 1, np.abs(sizes.mean(axis=1, keepdims=True)) + 1e-300
+    ratios = (np.maximum(sizes @ members, 0) / overall + 1) / counts
+    return 2 * overall[:, 0] ** 2 * ((ratios - 1 - np.log(ratios)) @ counts)
 
 
 def _span(features: Array) -> Array:

@@ -22,6 +22,11 @@ MIN_EFFECTIVE_ROWS = 3.0
 # Tuned: fitted probabilities are too extreme, so scores vary more than they imply, by this
 # much times the number of coefficients for each row.
 OVERFIT_INFLATION = 0.7
+# Tuned, as a pair. Satterthwaite's degrees of freedom guard against a sandwich that comes out too
+# small by chance. Under even spread the t test already does, so they are raised by this factor
+# when two tests for uneven spread both have a p-value above the second.
+EVEN_DF_FACTOR, EVEN_PVALUE = 3.0, 0.1
+_FEW_DF = 100  # with more, the sandwich is precise and needs no help
 _SPANNED = 1e-9
 _BLOCK_ROWS = 30_000
 
@@ -118,13 +123,16 @@ class Scores:
         score = float(direction @ self.values)
         left = self.values - score * direction
         pvalue: Array | float
+        widening, is_even = self._unevenness(direction, left)
         if self.probabilities is None:
-            scale = max(float(left @ left) / (self.df - 1), 1e-300)
+            scale = max(float(left @ left) / (self.df - 1), 1e-300) * widening
+            if self.clusters is not None:
+                scale *= self._design_effect(direction[None], left).item()
             pvalue = t_pvalue(score / np.sqrt(scale), self.df - 1)
         else:
             pvalue = _bernoulli_pvalue(score / np.sqrt(self._scale), direction, self.probabilities)
         if self.probabilities is None or self.clusters is not None:
-            variance, df = self._robust_variance(direction, left)
+            variance, df = self._robust_variance(direction, left, is_even)
             pvalue = np.maximum(pvalue, t_pvalue(score / np.sqrt(max(variance, 1e-300)), df))
         return float(np.copysign(z_score(pvalue), score)), float(pvalue)
 
@@ -143,6 +151,9 @@ class Scores:
         explained = float(scores @ scores)
         if self.probabilities is None:
             left = max(self._scale * self.df - explained, 1e-300) / (self.df - size)
+            if self.clusters is not None:
+                effect = rotation @ self._design_effect(directions, self.values) @ rotation.T
+                explained = float(scores @ np.linalg.solve(effect, scores))
             pvalue = special.fdtrc(size, self.df - size, explained / size / left)
         else:
             pvalue = special.chdtrc(size, explained / self._scale)
@@ -158,7 +169,7 @@ class Scores:
             return 1 + OVERFIT_INFLATION * self.basis.shape[1] / len(self.values)
         return max(float(self.values @ self.values) / max(self.df, 1), 1e-300)
 
-    def _robust_variance(self, direction: Array, left: Array) -> tuple[float, float]:
+    def _robust_variance(self, direction: Array, left: Array, is_even: bool) -> tuple[float, float]:
         """The HC2 variance of the score, and Satterthwaite's degrees of freedom.
 
         `left` is the residual after fitting the direction too, so its leverage counts as well.
@@ -175,8 +186,45 @@ class Scores:
             return np.inf, 1.0
         inflated = left / np.sqrt(residual_share(leverage + shares) * own)[units]
         variance = sandwich(direction[:, None], inflated, self.clusters, diagonal=True)[0]
-        df = min(1 / float(shares @ shares), len(shares) - 2, self.df - 1)
-        return float(variance), max(df, 1.0)
+        df = (EVEN_DF_FACTOR if is_even else 1) / float(shares @ shares)
+        return float(variance), max(min(df, len(shares) - 2, self.df - 1), 1.0)
+
+    def _unevenness(self, direction: Array, left: Array) -> tuple[float, bool]:
+        """What all rows say about the spread in the few that carry a direction.
+
+        That is how much a trend in the residuals' sizes raises the score's variance, and whether
+        they look even. Rows of different weights never do: a wrong variance function hides in the
+        heaviest, which are the ones that carry the direction.
+        """
+        squares, is_plain = direction**2, self.clusters is None and self.probabilities is None
+        if not is_plain or _FEW_DF * (squares @ squares) < 1:
+            return 1.0, False
+        sizes = np.abs(studentised(left, self.leverage + squares))
+        if not sizes.std():
+            return 1.0, False
+        centred = (sizes - sizes.mean()) / sizes.std()
+        along, reach = centred @ self.basis, np.abs(direction) - np.abs(direction).mean()
+        count, statistic = max(len(along) - 1, 1), max(float(along @ along), 1e-300)
+        kept = max(1 - count / statistic, 0.0)  # James and Stein's factor
+        trend = np.maximum(sizes.mean() + kept * sizes.std() * (self.basis @ along), 0) ** 2
+        with_reach = special.ndtr(-(reach @ centred) / max(np.linalg.norm(reach), _SPANNED))
+        is_even = min(special.chdtrc(count, statistic), with_reach) > EVEN_PVALUE
+        is_unweighted = np.ptp(self.root_weight) <= _SPANNED * np.abs(self.root_weight).max()
+        return max(float(squares @ trend / trend.mean()), 1.0), bool(is_even and is_unweighted)
+
+    def _design_effect(self, directions: Array, residuals: Array) -> Array:
+        """The scores' covariance over the residual variance, if clusters share an intercept.
+
+        This is to clusters what the t test is to rows: it holds where skewness fools the sandwich.
+        """
+        assert self.clusters is not None
+        sums = cluster_sums(np.c_[np.ones(len(residuals)), residuals], self.clusters)
+        total = max(float(residuals @ residuals), 1e-300)
+        within = total - float(np.sum(sums[:, 1] ** 2 / sums[:, 0]))
+        df_within = len(residuals) - len(sums)
+        own = np.clip(within / df_within * self.df / total, _SPANNED, 1) if df_within else 1.0
+        shared = cluster_sums(directions.T, self.clusters)
+        return own * (directions @ directions.T) + (1 - own) * (shared.T @ shared)
 
 
 def information_weights(skewness: Array) -> Array:

@@ -63,5 +63,6 @@ def _probes(context: Context) -> Iterator[Probe]:
     others = (variable for name, variable in model.variables.items() if name not in leading)
     yield from (Probe("linear", (variable,), "others") for variable in others)
     # On very many rows, whatever is large enough to matter shows along a single variable.
-    if leading and context.sample_rows is None and not predictor.is_selected:
+    is_one_factor = [variable.levels is not None for variable in leading.values()] == [True]
+    if leading and not is_one_factor and context.sample_rows is None and not predictor.is_selected:
         yield Probe("joint", tuple(model.as_entered[name] for name in leading), "joint")
