@@ -24,6 +24,9 @@ from gofreport.runtime.seeds import Seeds
 _SIZE_SHARES, _JOINT_SIZE_SHARES = (0.6, 0.4), (0.15, 0.85)
 # Shuffles in a block, and the blocks that only put the probes on one scale. Neither moves the level.
 _BLOCK, _PILOT_BLOCKS = 100, 4
+# Tuned: in median absolute residuals. Without it, 30 rows with skewed errors raise false alarms.
+HUBER_BEND = 1.0
+_HUBER_STEPS = 30  # each lowers Huber's loss, and a rough fit is enough
 _ROUNDING = 1e-9
 
 
@@ -55,6 +58,7 @@ def permutation_search(
     starts = np.cumsum([0, *(len(span) for span in spans if len(span))])[:-1]
     basis, deflation = errors.basis[rows], np.sqrt(1 - errors.leverage[rows])
     studentised = errors.residuals[rows] / deflation
+    pool = _resistant_residuals(errors.residuals[rows], basis) / deflation
 
     factors = {
         k: probe.variables[0].at(rows)
@@ -76,7 +80,7 @@ def permutation_search(
         return np.cbrt(np.stack(shares, axis=1))
 
     def shuffled(*label: str | int) -> Array:
-        draws = seeds.generator(*label).permuted(np.tile(studentised, (_BLOCK, 1)), axis=1)
+        draws = seeds.generator(*label).permuted(np.tile(pool, (_BLOCK, 1)), axis=1)
         draws -= draws @ basis @ basis.T
         return explained(draws / deflation)
 
@@ -102,6 +106,15 @@ def permutation_search(
     z, adjusted = z_score(rough), sidak(rough, 1 / shares)
     hits = [Hit(live[k], float(z[k]), float(rough[k]), float(adjusted[k])) for k in order]
     return Search(hits, len(live), test.pvalue, test.at_floor)
+
+
+def _resistant_residuals(residuals: Array, basis: Array) -> Array:
+    """From a Huber fit. Least squares smears a large error over its neighbours, so shuffling its
+    residuals would understate the tails."""
+    bend = HUBER_BEND * np.median(np.abs(residuals))
+    for _ in range(_HUBER_STEPS):
+        residuals = residuals - basis @ (np.clip(residuals, -bend, bend) @ basis)
+    return residuals
 
 
 def _members(codes: Array) -> Array:

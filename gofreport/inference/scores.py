@@ -25,7 +25,7 @@ OVERFIT_INFLATION = 0.7
 # Tuned, as a pair. Satterthwaite's degrees of freedom guard against a sandwich that comes out too
 # small by chance. Under even spread the t test already does, so they are raised by this factor
 # when two tests for uneven spread both have a p-value above the second.
-EVEN_DF_FACTOR, EVEN_PVALUE = 3.0, 0.1
+EVEN_DF_FACTOR, EVEN_PVALUE = 1.4, 0.1
 _FEW_DF = 100  # with more, the sandwich is precise and needs no help
 _SPANNED = 1e-9
 _BLOCK_ROWS = 30_000

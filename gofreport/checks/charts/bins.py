@@ -8,6 +8,7 @@ from scipy import optimize
 from gofreport.fits.interface import Fit
 from gofreport.inference.hosmer_lemeshow import quantile_groups
 from gofreport.inference.sandwich import residual_share
+from gofreport.inference.scores import z_score
 from gofreport.model.terms import Variable
 from gofreport.runtime.arrays import Array
 
@@ -60,11 +61,17 @@ class BinnedSpread:
         deviations[known] = (roots - gaps(between) * noise / (noise + between)) ** 1.5
         return deviations
 
-    @property
-    def ratio(self) -> float:
-        """The widest bin's standard deviation over the narrowest's, after shrinking."""
+    def ratio(self, pvalue: float) -> float:
+        """The widest bin's standard deviation over the narrowest's, allowing for chance.
+
+        The variable was the best of a search with this `pvalue`. So the plotted log ratio is
+        also shrunk by James and Stein's factor for that evidence, and the smaller result is kept.
+        """
         deviations = self.shrunken
-        return float(np.nanmax(deviations) / np.nanmin(deviations))
+        plotted = np.nanmax(self.variances) / max(np.nanmin(self.variances), 1e-300)
+        kept = 1 - 1 / max(float(z_score(pvalue)) ** 2, 1.0)
+        ratio = min(np.nanmax(deviations) / np.nanmin(deviations), plotted ** (kept / 2))
+        return max(float(ratio), 1.0)
 
 
 def chart_rows(fit: Fit) -> slice:
@@ -128,7 +135,10 @@ def binned_spread(fit: Fit, variable: Variable) -> BinnedSpread:
     variances = np.bincount(bins.codes, weights * squares) / counts
     # Heavy tails add to chance; measure them within bins, so that uneven spread does not.
     gaps = np.nan_to_num(squares / np.maximum(variances[bins.codes], 1e-12) - 1)
-    chance = max(float(np.average(gaps**2, weights=weights)), 1.0)
+    # In a bin of m normal rows, the squared gaps average (m - 1) / (m + 2) of their true size.
+    rows_in = np.bincount(bins.codes)[bins.codes]
+    seen = float(weights @ ((rows_in - 1) / (rows_in + 2)))
+    chance = max(float(weights @ gaps**2) / seen, 1.0) if seen else 2.0
     if sizes.clusters is not None:  # the design effect of the squares
         cells = np.unique(sizes.clusters[rows] * len(counts) + bins.codes, return_inverse=True)[1]
         parts = weights * (squares - 1)

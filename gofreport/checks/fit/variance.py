@@ -44,7 +44,7 @@ def run(context: Context) -> Outcome:
     probe = found.hits[0].probe
     variable = _shown(fit, probe)
     spread, phrase = binned_spread(fit, variable), spoken(fit.model, variable).phrase
-    ratio, pattern = spread.ratio, f"{_shape(probe, spread)} {phrase}"
+    ratio, pattern = spread.ratio(found.pvalue), f"{_shape(probe, spread)} {phrase}"
     severity = _severity(ratio, _error_change(context) if found.pvalue <= _HINT_PVALUE else 0.0)
     is_constant = fit.model.response.family.has_constant_variance
     brief, summary = (
@@ -168,7 +168,8 @@ def _gamma_suggestion(context: Context) -> Suggestion | None:
         found = spread_search(of)
         if not found.hits:
             return 1.0, found.pvalue
-        return binned_spread(of.fit, _shown(of.fit, found.hits[0].probe)).ratio, found.pvalue
+        spread = binned_spread(of.fit, _shown(of.fit, found.hits[0].probe))
+        return spread.ratio(found.pvalue), found.pvalue
 
     start = context.sampled()
     if (gamma := gamma_fit(start.fit)) is None:

@@ -21,6 +21,9 @@ MAX_DISTORTION, MAX_SQUARED_SKEWNESS = 4.0, 8.0
 # Derived: without signal, the fitted values' scaled sum of squares is chi-square on the number of
 # columns, and exceeds 3 columns + 10 less than once in 2,000 times.
 _NOISE_SLOPE, _NOISE_MARGIN = 3, 10
+# Tuned: shuffles are refitted by least squares, which imitates a Gamma fit only while the mean
+# leverage is this small.
+MAX_SHUFFLED_LEVERAGE = 0.05
 
 
 def glm_spread(refit: Refit, clusters: Array | None = None) -> Spread:
@@ -44,6 +47,8 @@ def _exchangeable(refit: Refit) -> Exchangeable | None:
     if refit.is_selected or not _has_one_shape(refit):
         return None
     skew = 0.0 if refit.response.family.has_constant_variance else float(_skew(refit)[0])
+    if skew and refit.leverage.mean() > MAX_SHUFFLED_LEVERAGE:
+        return None
     return Exchangeable(refit.residual, refit.basis, refit.leverage, partial(_both_sizes, skew))
 
 
