@@ -87,7 +87,32 @@ def _grp_misses(rng: Rng) -> bool:
     return gofreport.stats.grp_test(X, y, n_splits=1, n_jobs=1).pvalue > LEVEL
 
 
+def _misses_a_log(rng: Rng) -> bool:
+    """At 0.01, since `mean` has only a share of the report's level."""
+    X = np.exp(0.7 * rng.normal(size=(60, 3)))
+    model = Model.from_arrays(X, 2 * np.log(X[:, 0]) + X[:, 1] + rng.normal(size=60))
+    return diagnose(model, checks="mean")["mean"].pvalue > 0.01
+
+
 CASES = [
+    Case(
+        "inference.scores",
+        {"EVEN_DF_FACTOR": 1, "EVEN_PVALUE": 1},
+        "gaussian 60 x 3, a log",
+        "`mean` misses it at 0.01",
+        _misses_a_log,
+        200,
+    ),
+    false_alarms(
+        "inference.permutation",
+        {"HUBER_BEND": inf},
+        S("gaussian", 30, 2, "groups", noise="skewed"),
+        "variance",
+        2000,
+    ),
+    false_alarms(
+        _SPREAD, {"MAX_SHUFFLED_LEVERAGE": inf}, S("gamma", 160, 40, twist="dense"), "variance"
+    ),
     false_alarms(
         "inference.scores", {"OVERFIT_INFLATION": 0}, S("logit", 400, 100, twist="dense"), "mean"
     ),

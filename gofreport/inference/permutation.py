@@ -22,7 +22,7 @@ from gofreport.runtime.seeds import Seeds
 # best for normal errors and absolute values for heavy tails. The joint probe is Breusch and
 # Pagan's test, so it leans on squares.
 _SIZE_SHARES, _JOINT_SIZE_SHARES = (0.6, 0.4), (0.15, 0.85)
-# Shuffles in a block, and the blocks that only put the probes on one scale. Neither moves the level.
+# Shuffles in a block, and the blocks that put the probes on one scale. Neither moves the level.
 _BLOCK, _PILOT_BLOCKS = 100, 4
 # Tuned: in median absolute residuals. Without it, 30 rows with skewed errors raise false alarms.
 HUBER_BEND = 1.0

@@ -3,7 +3,15 @@
 import numpy as np
 from scipy import special
 
-from gofreport.checks.charts.bins import BinnedSpread, Bins,  averages, bins_of, chart_rows, named_bins, smoothed
+from gofreport.checks.charts.bins import (
+    BinnedSpread,
+    Bins,
+    averages,
+    bins_of,
+    chart_rows,
+    named_bins,
+    smoothed,
+)
 from gofreport.checks.charts.common import (
     band_width,
     expected_range,
@@ -80,7 +88,12 @@ def interaction_chart(fit: Fit, first: Variable, second: Variable) -> Chart:
 
 
 def spread_chart(fit: Fit, variable: Variable, spread: BinnedSpread) -> Chart:
-    name, bins, variances, df = spoken(fit.model, variable), spread.bins, spread.variances, spread.df
+    name, bins, variances, df = (
+        spoken(fit.model, variable),
+        spread.bins,
+        spread.variances,
+        spread.df,
+    )
     tail = special.ndtr(-band_width(len(df)))
     low, high = (np.sqrt(special.chdtri(df, level) / df) for level in (1 - tail, tail))
     return Chart(

@@ -28,7 +28,7 @@ MINOR_RATIO, MINOR_CHANGE = 2.0, 0.2
 # them only when its p-value is this small.
 _HINT_PVALUE = 0.05
 # These choose advice only. Robust errors are pointless if they move by less than the first. A
-# Gamma fit must leave at most the second share of the log ratio, and no clear doubling.
+# Gamma fit must leave at most the second share of the log ratio, and no clear ratio that matters.
 _NEGLIGIBLE_CHANGE, _MAX_LOG_RATIO_LEFT, _CLEAR_PVALUE = 0.1, 0.6, 0.01
 _MODEL_THE_SPREAD = (
     "For prediction intervals, model the spread: with weights, a transformed response or another "

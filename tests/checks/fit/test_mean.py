@@ -123,3 +123,20 @@ def test_the_effect_of_mean_counts_only_the_fixes_that_are_shown():
     assert [suggestion.term for suggestion in report.suggestions] == ["I(x**2)"]
     removed = 1 - ols("y ~ x + z + w + I(x**2)", data).ssr / before.ssr
     assert report["mean"].effect == pytest.approx(removed, abs=2e-4)
+
+
+def test_missing_main_effects_are_offered_before_curves():
+    data, _, rng = normal_frame(400)
+    data["y"] = data.x + data.z + 0.5 * data.x * data.z + rng.normal(size=400)
+    report = diagnose(ols("y ~ x:z", data), checks="mean")
+    assert {suggestion.term for suggestion in report.suggestions} == {"x", "z"}
+    assert "main effect" in report["mean"].summary
+
+
+def test_the_log_of_a_skewed_variable_is_found_and_named_in_a_small_sample():
+    def first_term(seed):
+        data, _, rng = normal_frame(100, seed)
+        data = data.assign(y=2 * data.x + rng.normal(size=100), x=np.exp(0.7 * data.x))
+        return [s.term for s in diagnose(ols(FORMULA, data), checks="mean").suggestions[:1]]
+
+    assert sum(first_term(seed) == ["np.log(x)"] for seed in range(10)) >= 9

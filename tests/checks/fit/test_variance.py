@@ -2,10 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy import stats
 from sklearn import linear_model
 from statsmodels.stats.diagnostic import het_breuschpagan
 from statsmodels.stats.outliers_influence import variance_inflation_factor
 
+from gofreport.fits.glm.refit import refit_glm
+from gofreport.fits.glm.spread import glm_spread
+from gofreport.model.response import Response
 from tests.checks.fits import (
     FORMULA,
     F,
@@ -79,3 +83,46 @@ def test_a_fault_stands_when_the_trial_refit_behind_a_suggestion_cannot_be_teste
     y, weights = rng.gamma(1, np.exp(0.6 * X[:, 0])), rng.uniform(0.5, 2, 400)
     report = diagnose(sm.WLS(y, sm.add_constant(X), weights=weights).fit(), checks="variance")
     assert report.status == "fail"
+
+
+def small_group(seed, deviation):
+    data = pd.DataFrame({"g": np.repeat(list("abc"), [12, 60, 60])})
+    data["y"] = np.random.default_rng(seed).normal(size=132) * np.where(data.g == "a", deviation, 1)
+    return diagnose(ols("y ~ g", data), checks="variance")["variance"]
+
+
+@pytest.mark.parametrize("deviation", [3, 1 / 3])
+def test_a_small_group_counts_whether_noisy_or_quiet(deviation):
+    findings = [small_group(seed, deviation) for seed in range(20)]
+    assert sum(finding.pvalue <= 0.05 for finding in findings) >= 17
+    assert np.median([finding.effect for finding in findings]) == pytest.approx(3, rel=0.25)
+
+
+def test_the_ratio_is_the_one_in_the_plot():
+    data, eta, rng = normal_frame(20_000)
+    data["y"] = eta + np.exp(0.5 * data.x) * rng.normal(size=len(data))
+    finding = diagnose(ols(FORMULA, data), checks="variance")["variance"]
+    dots = [y for layer in finding.charts[0].layers if layer.kind == "points" for y in layer.y]
+    assert finding.effect == pytest.approx(max(dots) / min(dots), rel=0.05)
+
+
+def test_shuffling_holds_the_level_under_heavy_tails():
+    def report(seed):
+        data, eta, rng = normal_frame(40, seed)
+        return diagnose(ols(FORMULA, data.assign(y=eta + rng.standard_t(3, 40))), checks="variance")
+
+    assert_holds_level(report)
+
+
+def test_sizes_are_tested_by_cluster():
+    rng, pvalues = np.random.default_rng(0), []
+    for _ in range(300):
+        clusters = np.repeat(np.arange(20), rng.integers(2, 25, 20))
+        X = rng.normal(size=(20, 3))[clusters]
+        y = 1.5 * rng.normal(size=20)[clusters] + rng.normal(size=len(X))
+        spread = glm_spread(refit_glm(X, Response.checked(y, len(X))), clusters)
+        sizes = spread.scores
+        directions = sizes.directions(X.T.copy())
+        pvalues.append([sizes.test(directions[0])[1], sizes.test_block(directions)[1]])
+    assert spread.exchangeable is None
+    assert np.sum(np.array(pvalues) <= 0.05, axis=0).max() <= stats.binom.ppf(0.999, 300, 0.05)
