@@ -112,7 +112,7 @@ def _error_change(context: Context) -> float:
 
 def _severity(ratio: float, error_change: float) -> float:
     """Standard errors can make the fault matter; the ratio alone ranks it among the others."""
-    return max(float(np.log(ratio) / np.log(MINOR_RATIO)), min(error_change / MINOR_CHANGE, 1.0))
+    return max(float(np.log(ratio) / np.log(MINOR_RATIO)), float(error_change >= MINOR_CHANGE))
 
 
 def _allowance(fit: Fit) -> str:
