@@ -13,15 +13,15 @@ from gofreport.model.terms import Role, Variable
 from gofreport.repair.terms import is_skewed, without_main_term
 from gofreport.runtime.arrays import Array
 
-# Shares of the level, by how common each fault is. Any split is valid: it moves only the power.
+# Weights for the level, by how common each fault is. Any split is valid: it moves only the power.
 # A tier with no probes passes its share to the others.
 TIERS = {
-    "fitted square": 0.24,
-    "link": 0.06,
+    "fitted square": 0.30,
+    "link": 0.08,
     "squares": 0.20,
     "logs": 0.14,
     "main effects": 0.14,
-    "curves": 0.09,
+    "curves": 0.12,
     "products": 0.21,
     "other squares": 0.12,
     "other products": 0.05,

@@ -45,7 +45,9 @@ def run(context: Context) -> Outcome:
     variable = _shown(fit, probe)
     spread, phrase = binned_spread(fit, variable), spoken(fit.model, variable).phrase
     ratio, pattern = spread.ratio(found.pvalue), f"{_shape(probe, spread)} {phrase}"
-    severity = _severity(ratio, _error_change(context) if found.pvalue <= _HINT_PVALUE else 0.0)
+    # A trial repair has no standard errors of the user's to compare robust ones with.
+    weighs_errors = found.pvalue <= _HINT_PVALUE and not context.is_repair
+    severity = _severity(ratio, _error_change(context) if weighs_errors else 0.0)
     is_constant = fit.model.response.family.has_constant_variance
     brief, summary = (
         "No sign of uneven spread",

@@ -11,7 +11,7 @@ from gofreport.inference.permutation import permutation_search
 from gofreport.inference.probes import Probe, Search
 from gofreport.model.terms import Role
 
-# Shares of the level. Any split is valid: it moves only the power.
+# Weights for the level. Any split is valid: it moves only the power.
 TIERS = {"joint": 0.5, "fitted": 0.14, "trend": 0.2, "levels": 0.25, "bowl": 0.08, "others": 0.06}
 _LEADING = 24  # the strongest variables, which get most of the level
 # Rows, and rows x columns. Past these, shuffling is slow and the analytic tails are close.
