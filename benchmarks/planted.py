@@ -146,7 +146,9 @@ def planted(name: str, rng: np.random.Generator) -> Frame:
 
 def names_the_cause(fault: Fault, report: Report) -> bool:
     first = next(iter(report))
-    if first.key != fault.key or first.status not in ("fail", "minor") or not report.suggestions:
+    # Outliers that move a coefficient are rightly put down to influence, which names them too.
+    keys = ("outliers", "influence") if fault.key == "outliers" else (fault.key,)
+    if first.key not in keys or first.status not in ("fail", "minor") or not report.suggestions:
         return False
     best = report.suggestions[0]
     return best.term == fault.fix if best.term else fault.fix in best.text

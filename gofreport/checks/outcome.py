@@ -54,6 +54,7 @@ class Outcome:
     summary: str
     status: Status | None = None  # None: the adjusted p-value and `severity` decide
     _: KW_ONLY
+    estimate: str = ""  # the fault's size, shrunk for chance, for a pass in which it is large
     aside: str = ""  # follows the summary of a pass, however that is worded
     advice: str = ""
     statistic: float | None = None

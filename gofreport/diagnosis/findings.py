@@ -14,7 +14,8 @@ from gofreport.runtime.words import sentences, when
 Result = TypeVar("Result")
 
 # Conventions, which choose words only. A pass is inconclusive if the estimated fault would fail
-# and there is some evidence for it, or is this many times that size, or the rows are too few.
+# and there is some evidence for it, or is this many times that size, or the rows are too few. An
+# estimate that the check has already shrunk for chance needs no further evidence.
 SUGGESTIVE_PVALUE, LARGE_SEVERITY, TOO_FEW_ROWS = 0.15, 2.0, 30
 _HINT = (
     "On its own this test would hint at a problem, but not once the other checks are allowed for."
@@ -144,14 +145,17 @@ def passed(
     assert outcome.pvalue is not None
     pvalue, severity, sought = outcome.pvalue, outcome.severity, check.sought
     is_hinted = pvalue <= alpha and not outcome.allowed
-    is_estimated = severity >= LARGE_SEVERITY or (severity >= 1 and pvalue <= SUGGESTIVE_PVALUE)
-    is_open = not outcome.allowed and (is_estimated or n_rows < TOO_FEW_ROWS)
+    is_estimated = severity >= 1 and (
+        severity >= LARGE_SEVERITY or pvalue <= SUGGESTIVE_PVALUE or bool(outcome.estimate)
+    )
+    is_open = is_estimated or (n_rows < TOO_FEW_ROWS and not outcome.allowed)
     brief, summary = outcome.brief, outcome.summary
     if is_open and is_estimated:
         summary = sentences(
             _HINT if is_hinted else "The evidence is too weak to show a fault.",
+            outcome.estimate,
             f"The estimate is large enough to matter, so {sought} cannot be ruled out.",
-            outcome.effect_text,
+            outcome.allowed,
         )
     elif is_hinted:
         brief, summary = "Weak evidence only", f"{_HINT} The estimate is too small to matter."

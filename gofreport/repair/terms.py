@@ -30,6 +30,7 @@ MIN_SKEWNESS = 0.5
 # These only limit what is tried: the strongest hits, and the strongest variables.
 _HITS_TRIED, _HIT_PVALUE, _VARIABLES_TRIED = 6, 0.01, 3
 _MAX_PRODUCT_COLUMNS = 200
+_FIXED_LINK = ("NegativeBinomial", "NegativeBinomialP")  # no other link estimates alpha too
 _SPLINE_DFS, _ROWS_PER_SPLINE_DF = (5, 10), 6
 _MOST_NEGATIVE_FOR_LOG = 0.2  # share of rows below zero that a positive mean can still explain
 
@@ -108,6 +109,8 @@ def _options(fit: Fit, hits: Sequence[Hit]) -> Iterator[Fix]:
                 yield _main_effect(model.variables[names[0]])
             yield from _curves(model, names[0], fit.residuals().df)
     if response.offset.any():  # an offset means something else under another link
+        return
+    if model.origin.estimator in _FIXED_LINK:
         return
     suits_log = np.mean(response.y < 0) < _MOST_NEGATIVE_FOR_LOG
     for link in map(Link, response.family.usual_links):

@@ -49,21 +49,13 @@ def run(context: Context) -> Outcome:
     weighs_errors = found.pvalue <= _HINT_PVALUE and not context.is_repair
     severity = _severity(ratio, _error_change(context) if weighs_errors else 0.0)
     is_constant = fit.model.response.family.has_constant_variance
-    brief, summary = (
-        "No sign of uneven spread",
-        "As far as this data shows, the spread of the residuals "
+    return Outcome(
+        brief="No sign of uneven spread",
+        summary="As far as this data shows, the spread of the residuals "
         f"{'stays even' if is_constant else 'follows the family'} across the fitted values and "
         "the predictors.",
-    )
-    if severity >= 1:
-        brief, summary = (
-            "Uneven spread is not ruled out",
-            f"Along {phrase}, the spread of the residuals is an estimated {number(ratio, 2)} times "
-            "as large at its widest as at its narrowest, but chance could explain that.",
-        )
-    return Outcome(
-        brief=brief,
-        summary=summary,
+        estimate=f"Along {phrase}, the spread is an estimated {number(ratio, 2)} times as large at "
+        "its widest as at its narrowest.",
         statistic=abs(found.hits[0].z),
         pvalue=found.pvalue,
         pvalue_is_bound=found.pvalue_is_bound,
@@ -123,8 +115,6 @@ def _allowance(fit: Fit) -> str:
             "Your fit estimates a scale, which allows for extra spread on average; "
             "robust standard errors would also allow for this pattern."
         )
-    if fit.model.covariance.kind == "cluster":
-        return "Your cluster-robust standard errors already allow for this."
     return fit.model.covariance.allowance
 
 
@@ -186,6 +176,7 @@ def _gamma_suggestion(context: Context) -> Suggestion | None:
         f"the mean. In a refit the ratio of spreads fell from {number(before, 2)} to "
         f"{number(after, 2)} (exploratory).",
         check="variance",
+        moves=("family:gamma",),
     )
 
 
@@ -199,4 +190,5 @@ CHECK = Check(
         needs.not_binary("The spread of a yes-or-no response is fixed by its mean."),
         needs.spread,
     ),
+    sought="uneven spread",
 )

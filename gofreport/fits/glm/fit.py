@@ -245,8 +245,7 @@ class GlmFit(Fit):
         self._require_stated_variance("variance")
         _require_df(self._refit, MIN_DF)
         _require_events(self._refit)
-        spread = glm_spread(self._refit)
-        return replace(spread, scores=replace(spread.scores, clusters=self._clusters()))
+        return glm_spread(self._refit, self._clusters())
 
     @cached_property
     def _influence(self) -> Influence:
