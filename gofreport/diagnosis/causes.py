@@ -74,6 +74,8 @@ def find_causes(
         rests_on_rows = faults[root].rows is not None and faults[key].stands_without is not None
         if ours is None or theirs is None or rests_on_rows:
             return False
+        if key == "transformation" and not is_gross(root):  # a long tail is its very subject
+            return explains(key, root)
         return theirs > ours and ((key == "influence" and is_gross(key)) or explains(key, root))
 
     for root in CAUSES:

@@ -164,7 +164,10 @@ def _moves(fix: Fix) -> tuple[str, ...]:
         return (f"link:{fix.change.link.name}",)
     if fix.kind == "interaction":
         return (":".join(["interaction", *sorted(fix.names)]),)
-    return tuple(f"{'add' if fix.kind == 'main' else 'curve'}:{name}" for name in fix.names)
+    tag = (
+        "add" if fix.kind == "main" else "log" if (fix.term or "").startswith("np.log") else "curve"
+    )
+    return tuple(f"{tag}:{name}" for name in fix.names)
 
 
 def _after_fixes(chart: Chart, count: int) -> Chart:

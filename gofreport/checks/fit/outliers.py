@@ -151,10 +151,18 @@ def _fault(context: Context, influence: Influence, flagged: Array, strongest: Ar
         reach=_reach(fit, flagged) if repaired else Reach.NONE,
         repaired=repaired,
         rows=flagged,
-        is_firm=fit.model.response.is_binary
-        or simes_rows(_local_tails(fit, np.inf), FALSE_DISCOVERY_RATE)[0] <= FALSE_DISCOVERY_RATE,
+        is_firm=_is_firm(fit),
         evidence=deletion_gain(fit, left) - 2 * count * np.log(n_rows),
     )
+
+
+def _is_firm(fit: Fit) -> bool:
+    """Whether the rows stay extreme beside those like them."""
+    response = fit.model.response
+    if response.is_binary:
+        return True
+    tails = _local_tails(fit, HEAVY_DF if response.family.has_constant_variance else np.inf)
+    return simes_rows(tails, FALSE_DISCOVERY_RATE)[0] <= FALSE_DISCOVERY_RATE
 
 
 def _reach(fit: Fit, flagged: Array) -> Reach:

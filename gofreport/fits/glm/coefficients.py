@@ -113,7 +113,8 @@ class GlmCoefficients(Coefficients):
         residuals = leave_one_out(refit.residual, refit.leverage) if corrected else refit.residual
         robust = np.sqrt(np.maximum(sandwich_variances(refit, residuals, times, lags), 1e-300))
         dispersion = refit.pearson_ratio if covariance.kind == "quasi" else refit.assumed_dispersion
-        dispersion = dispersion if covariance.scale is None else covariance.scale.used
+        if covariance.scale is not None and self.model.user_coef is not None:
+            dispersion = covariance.scale.used
         now = dispersion * refit.unscaled_covariance
         if covariance.is_sandwich:
             now = slope_covariance(refit, covariance)[0]

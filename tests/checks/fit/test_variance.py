@@ -126,3 +126,13 @@ def test_sizes_are_tested_by_cluster():
         pvalues.append([sizes.test(directions[0])[1], sizes.test_block(directions)[1]])
     assert spread.exchangeable is None
     assert np.sum(np.array(pvalues) <= 0.05, axis=0).max() <= stats.binom.ppf(0.999, 300, 0.05)
+
+
+def test_a_small_noisy_group_is_uneven_spread_and_not_rows_to_check():
+    right = 0
+    for seed in range(10):
+        data = pd.DataFrame({"g": np.repeat(list("abc"), [12, 60, 60])})
+        data["y"] = np.random.default_rng(seed).normal(size=132) * np.where(data.g == "a", 3, 1)
+        first = next(iter(diagnose(ols("y ~ g", data))))
+        right += (first.key, first.status) == ("variance", "fail")
+    assert right >= 9
