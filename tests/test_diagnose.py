@@ -74,11 +74,12 @@ def test_nothing_of_the_users_is_altered():
     assert np.geterr() == floating_point
 
 
-def test_holm_gives_half_the_level_to_the_mean(result):
+def test_holm_shares_the_level_by_the_documented_weights(result):
     report = diagnose(result)
     raw = {f.key: f.pvalue for f in report if f.adjusted_pvalue is not None}
-    shares = {key: 0.5 if key == "mean" else 0.5 / (len(raw) - 1) for key in raw}
-    assert set(raw) == {"mean", "variance", "distribution", "outliers"}
+    weights = {"mean": 8, "variance": 3, "distribution": 1, "outliers": 1}
+    shares = {key: weight / sum(weights.values()) for key, weight in weights.items()}
+    assert set(raw) == set(weights)
     assert report.pvalue == pytest.approx(min(1, *(raw[key] / shares[key] for key in raw)))
 
 

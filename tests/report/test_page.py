@@ -48,7 +48,7 @@ def test_advice_that_the_answers_share_is_given_once(page):
     assert "Provisional" in doubted.table.text and "Provisional" not in page.table.text
 
 
-def test_the_table_shows_adjusted_pvalues_and_bounds(page):
+def test_the_table_shows_each_checks_own_pvalue_or_its_bound(page):
     shown = [cell.text for cell in page.select("td.gof-p")]
     assert shown == ["≤ 0.002", "< 0.0001", "0.030", "", "> 0.99", "0.012"]
 
