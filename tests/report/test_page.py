@@ -50,7 +50,7 @@ def test_advice_that_the_answers_share_is_given_once(page):
 
 def test_the_table_shows_each_checks_own_pvalue_or_its_bound(page):
     shown = [cell.text for cell in page.select("td.gof-p")]
-    assert shown == ["≤ 0.002", "< 0.0001", "0.030", "", "> 0.99", "0.012"]
+    assert shown == ["≤ 0.001", "< 0.0001", "0.0040", "", "0.60", "0.012"]
 
 
 def test_skipped_checks_give_their_reason_without_a_section(page):

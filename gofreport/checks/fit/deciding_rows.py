@@ -15,8 +15,9 @@ from gofreport.model.changes import KeepRows
 from gofreport.model.codes import Code, missing_value_codes
 from gofreport.runtime.arrays import Array
 
-# A convention: rows decide a conclusion if a coefficient leaves its own 95% interval without them.
-# Standard errors count as in a fit to at most this many rows, or any handful would.
+# A convention: rows decide a conclusion if a coefficient leaves its 95% interval when they are
+# left out, or put back. Standard errors count as in a fit to at most this many rows, or any handful
+# would.
 DECIDING_SHIFT, SHIFT_ROWS = 2.0, 1000
 # More rows than this are a part of the population, and the model's form is what fails them.
 MOST_ROWS, MOST_SHARE, MOST_SHARE_OF_FEW = 10, 0.05, 1 / 3
@@ -159,12 +160,9 @@ def _refitted(fit: Fit, found: Suspects) -> Suspects | None:
         return None
     if without.estimation().separation is not None:  # those rows were what kept the fit finite
         return None
-    before, scale = fit.influence(), _scale_without(fit, found.deleted)
-    if not fit.model.response.is_linear:
-        scale = max(without.residuals().dispersion, float(fit.model.response.is_counted))
-    unit = np.sqrt(scale / before.dispersion)
+    before, errors = fit.influence(), (_errors(fit), _errors(without))
     shifts = {
-        name: abs(after.slopes[name] - slope) / (unit * before.errors[name])
+        name: abs(after.slopes[name] - slope) / min(each[name] for each in errors)
         for name, slope in before.slopes.items()
         if name in after.slopes
     }
@@ -172,6 +170,14 @@ def _refitted(fit: Fit, found: Suspects) -> Suspects | None:
     if not name or (shift := _comparable(fit, shifts[name])) < DECIDING_SHIFT:
         return None
     return replace(found, column=name, shift=shift, without=without)
+
+
+def _errors(fit: Fit) -> dict[str, float]:
+    """Ordinary standard errors, widened for any overdispersion."""
+    influence = fit.influence()
+    scale = max(fit.residuals().dispersion, float(fit.model.response.is_counted))
+    factor = np.sqrt(scale / influence.dispersion)
+    return {name: factor * error for name, error in influence.errors.items()}
 
 
 def _coded(fit: Fit, codes: list[Code]) -> Iterator[Suspects | None]:

@@ -7,7 +7,13 @@ import numpy as np
 from gofreport.checks import needs
 from gofreport.checks.charts.influence import with_and_without_chart
 from gofreport.checks.context import Context
-from gofreport.checks.fit.deciding_rows import DECIDING_SHIFT, Suspects, codes_in, deciding_rows
+from gofreport.checks.fit.deciding_rows import (
+    DECIDING_SHIFT,
+    SHIFT_ROWS,
+    Suspects,
+    codes_in,
+    deciding_rows,
+)
 from gofreport.checks.fit.gross_rows import (
     HEAVY_DF,
     LISTED,
@@ -43,7 +49,7 @@ def run(context: Context) -> Outcome:
     fit, found = context.fit, deciding_rows(context, CAUTION_PVALUE)
     found = [each for each in found if each.log_own_pvalue < np.log(CAUTION_OWN_PVALUE)]
     outcome = Outcome(
-        "No few rows decide the fit",
+        "No handful of rows decides the fit",
         "No small set of ill-fitting rows moves a coefficient by "
         f"{DECIDING_SHIFT:g} standard errors.",
         Status.PASS,
@@ -94,8 +100,9 @@ def _fault(fit: Fit, found: Suspects) -> Fault:
         headline if found.code else capitalised(headline),
         sentences(summary, f"{change}.", _changed_conclusion(fit, found)),
         advice,
-        effect_text=f"The coefficient moves by {number(min(found.shift, 1e6), 2)} standard errors. "
-        f"From {DECIDING_SHIFT:g}, it leaves its own interval.",
+        effect_text=f"The coefficient moves by {number(min(found.shift, 1e6), 2)} standard errors"
+        + when(model.n_rows > SHIFT_ROWS, f" of a fit to {SHIFT_ROWS:,} rows")
+        + f". Under {DECIDING_SHIFT:g} passes.",
         details={
             "rows": list(dict.fromkeys(model.row_labels(rows[:LISTED]))),
             "n_rows": len(rows),
@@ -178,7 +185,7 @@ def _sole_row_caution(fit: Fit) -> Fault | None:
 CHECK = Check(
     "influence",
     "Influence",
-    "Do the conclusions hold without any few rows?",
+    "Do the conclusions hold without the oddest rows?",
     "model",
     run,
     needs=(

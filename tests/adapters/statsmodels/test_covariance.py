@@ -131,7 +131,9 @@ def test_jackknife_cluster_errors_are_clusters(kind):
     assert diagnose(result, checks="mean")["mean"].pvalue is not None
 
 
-@pytest.mark.parametrize("family", [F.Poisson(), F.Gamma(F.links.Log()), None], ids=lambda value: type(value).__name__)
+@pytest.mark.parametrize(
+    "family", [F.Poisson(), F.Gamma(F.links.Log()), None], ids=lambda value: type(value).__name__
+)
 def test_advice_on_robust_errors_gives_the_figure_that_it_quotes(family):
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"x": np.exp(rng.normal(size=400))})
