@@ -20,6 +20,9 @@ MIN_GROUPS, MIN_GROUP_ROWS = 8, 2.0
 # Whole numbers are taken for labels if their groups lie in runs or are of nearly equal size. Ages,
 # counts and other measurements are neither.
 _RUNS_PER_GROUP, _SIZE_VARIATION = 1.2, 0.25
+# So is a numbering of this many groups without gaps, unless neighbouring numbers have similar
+# counts (a correlation above the second), as the histogram of a measurement does.
+_NUMBERED, _SMOOTH = 20, 0.3
 # A column restates the response if the responses of hardly any two of its groups interleave.
 _INTERLEAVED = 0.1
 _YEARS = (1500, 2200)
@@ -218,17 +221,26 @@ def _id_like(table: _Table, time: Grouping | None) -> Iterator[Grouping]:
         if is_number and (glance.isna().any() or not is_whole(glance.to_numpy(dtype=float))):
             continue
         try:
-            codes = pd.factorize(table.column(name))[0]
+            codes, labels = pd.factorize(table.column(name))
         except TypeError:  # lists and other values that cannot be labels
             continue
         if codes.min() < 0 or not MIN_GROUPS <= codes.max() + 1 <= len(codes) / MIN_GROUP_ROWS:
             continue
-        if not is_number or name in levels or _words(name) & _ID_WORDS or _are_labels(codes):
+        if (
+            not is_number
+            or name in levels
+            or _words(name) & _ID_WORDS
+            or _are_labels(codes, labels)
+        ):
             yield Grouping(name, codes, is_guess=True)
 
 
-def _are_labels(codes: Array) -> bool:
+def _are_labels(codes: Array, labels: Any) -> bool:
     sizes, runs = np.bincount(codes), 1 + np.count_nonzero(np.diff(codes))
+    by_label = sizes[np.argsort(labels)] - sizes.mean()
+    is_numbering = len(sizes) >= _NUMBERED and labels.max() - labels.min() + 1 == len(sizes)
+    if is_numbering and by_label[1:] @ by_label[:-1] <= _SMOOTH * (by_label @ by_label):
+        return True
     return bool(
         runs <= _RUNS_PER_GROUP * len(sizes) or sizes.std() <= _SIZE_VARIATION * sizes.mean()
     )

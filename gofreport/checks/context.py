@@ -85,6 +85,11 @@ class Context:
         assert self.sample_rows is not None
         return self.of_repair(self.fit.after(KeepRows(self.sample_rows)))
 
+    def without(self, rows: Array) -> KeepRows:
+        """The change that takes these rows of the whole model out of the `sampled` fit."""
+        used = np.arange(self.model.n_rows) if self.sample_rows is None else self.sample_rows
+        return KeepRows(np.flatnonzero(~np.isin(used, rows)))
+
     def sampled(self) -> "Context":
         """Itself, or the fit to `sample_rows` when refits to all rows would be slow."""
         return self if self.sample_rows is None else self._sample

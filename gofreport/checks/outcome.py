@@ -55,6 +55,7 @@ class Outcome:
     status: Status | None = None  # None: the adjusted p-value and `severity` decide
     _: KW_ONLY
     estimate: str = ""  # the fault's size, shrunk for chance, for a pass in which it is large
+    is_certain: bool = False  # the model cannot have this fault, however few the rows
     aside: str = ""  # follows the summary of a pass, however that is worded
     advice: str = ""
     statistic: float | None = None

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from gofreport.checks.outcome import Fault, Reach
 
 
@@ -71,12 +73,12 @@ def find_causes(
     def is_outweighed(root: str, key: str) -> bool:
         ours, theirs = faults[root].evidence, faults[key].evidence
         # A curve that rests on a few rows is theirs, however much it gains.
-        rests_on_rows = faults[root].rows is not None and faults[key].stands_without is not None
-        if ours is None or theirs is None or rests_on_rows:
+        if ours is None or theirs is None or (key == "mean" and faults[root].rows is not None):
             return False
         if key == "transformation" and not is_gross(root):  # a long tail is its very subject
             return explains(key, root)
-        return theirs > ours and ((key == "influence" and is_gross(key)) or explains(key, root))
+        bends_to_them = root == "mean" and key == "influence" and is_gross(key)
+        return theirs > ours and (bends_to_them or explains(key, root))
 
     for root in CAUSES:
         if root not in faults or root in causes:
@@ -94,4 +96,6 @@ def _could_explain(root: str, key: str, faults: Mapping[str, Fault]) -> bool:
     cause, ours = CAUSES[root], faults[root]
     if ours.reach is Reach.NONE:
         return False
+    if key == "influence" and ours.rows is not None and (theirs := faults[key].rows) is not None:
+        return bool(np.isin(theirs, ours.rows).any())  # or else they masked the real culprits
     return key in cause.symptoms or (ours.reach is Reach.WIDE and key in cause.wider)

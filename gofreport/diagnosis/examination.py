@@ -56,6 +56,12 @@ class Examination:
             if judged[key].status == Status.FAIL:  # a small fault that sets off a large one matters
                 severity = max(judged[root].outcome.severity, judged[key].outcome.severity)
                 outcome = replace(judged[root].outcome, severity=severity)
+                if judged[root].status == Status.MINOR:
+                    summary = (
+                        f"{outcome.summary} This can account for a larger fault: "
+                        f"{judged[key].headline}."
+                    )
+                    outcome = replace(outcome, summary=summary)
                 judged[root] = replace(judged[root], status=Status.FAIL, outcome=outcome)
         judged = {key: judged[key] for key in _reading_order(judged, causes)}
         root_of = {key: judged[root] for key, root in causes.items()}

@@ -148,7 +148,9 @@ def passed(
     is_estimated = severity >= 1 and (
         severity >= LARGE_SEVERITY or pvalue <= SUGGESTIVE_PVALUE or bool(outcome.estimate)
     )
-    is_open = is_estimated or (n_rows < TOO_FEW_ROWS and not outcome.allowed)
+    is_open = is_estimated or (
+        n_rows < TOO_FEW_ROWS and not (outcome.allowed or outcome.is_certain)
+    )
     brief, summary = outcome.brief, outcome.summary
     if is_open and is_estimated:
         summary = sentences(

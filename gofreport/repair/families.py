@@ -49,7 +49,8 @@ def other_continuous_fits(fit: Fit) -> list[Fit]:
 def gamma_fit(fit: Fit) -> Fit | None:
     """In place of a constant variance, the best fit whose spread grows with its mean."""
     response = fit.model.response
-    if not response.family.has_constant_variance or response.y.min() <= 0:
+    is_raw = response.family.has_constant_variance and not fit.model.origin.is_transformed
+    if not is_raw or response.y.min() <= 0:
         return None
     fits = _usable(fit, [(GAMMA, link) for link in dict.fromkeys([response.link, Link("log")])])
     return min(fits, key=lambda other: other.losses().sum(), default=None)

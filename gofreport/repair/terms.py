@@ -49,14 +49,16 @@ class Fix:
         return tuple(variable.name for variable in variables)
 
 
-def best_fix(fit: Fit, hits: Sequence[Hit], made: Collection[Fix]) -> Fix | None:
+def best_fix(
+    fit: Fit, hits: Sequence[Hit], made: Collection[Fix], price: float = COLUMN_PRICE
+) -> Fix | None:
     """The change, of a kind not yet `made`, that gains most beyond its price; if any does."""
     done = {(fix.kind, fix.names) for fix in made}
     merits: dict[Fix, float] = {}
     for fix in _options(fit, hits):
         if (fix.kind, fix.names) not in done and (trial := fit.gain(fix.change)):
             gain, added = trial
-            if (merit := gain - COLUMN_PRICE * max(added, 0.5)) > 0:
+            if (merit := gain - price * max(added, 0.5)) > 0:
                 merits[fix] = merit
     if not merits:
         return None

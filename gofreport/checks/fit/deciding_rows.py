@@ -25,7 +25,7 @@ CODE_SHARE = 0.5  # of the level, where the data holds values that look like cod
 _OVERDISPERSED = 1.5  # past this ratio, counts are judged as if no distribution were assumed
 # These choose among sets. A further row is named only if it makes the p-value this many times
 # smaller, so that an innocent one does not ride along with a gross one.
-ROW_PRICE, _CLEAR_CODE_PVALUE = 20.0, 0.01
+ROW_PRICE, _CLEAR_PVALUE = 20.0, 0.01
 _SCREEN, _REFITS = 0.7, 2  # these limit what is refitted
 
 
@@ -46,7 +46,7 @@ class Suspects:
     @property
     def rank(self) -> tuple[bool, float]:
         """A code that fails its test comes first, because it names the cause."""
-        if self.code and self.pvalue <= _CLEAR_CODE_PVALUE:
+        if self.code and self.pvalue <= _CLEAR_PVALUE:
             return False, self.log_pvalue
         return True, self.log_pvalue + np.log(ROW_PRICE) * len(self.deleted.rows)
 
@@ -62,7 +62,7 @@ def deciding_rows(context: Context, worst_pvalue: float) -> list[Suspects]:
     if needs.has_two_values(fit) and not model.response.is_binary:
         sets = iter(())  # in a linear probability model every rare event is far from the fit
     screened = list(filter(None, (_screened(fit, rows, prior) for rows in sets)))
-    screened.sort(key=lambda each: each.rank)
+    screened = _without_good_leverage(fit, sorted(screened, key=lambda each: each.rank))
     tried = [each for each in screened if each.pvalue <= worst_pvalue][:_REFITS]
     if not model.response.is_linear:  # linearising understates rows that have flattened the fit
         pulls = sorted(screened, key=lambda each: -each.shift / np.sqrt(len(each.deleted.rows)))
@@ -80,6 +80,22 @@ def codes_in(context: Context) -> list[Code]:
     return context.remember(
         "codes", lambda: list(missing_value_codes(model.variables[name] for name in fitted))
     )
+
+
+def _without_good_leverage(fit: Fit, sets: list[Suspects]) -> list[Suspects]:
+    """Of two far groups that disagree, either can pass for the bad one. The other rows decide."""
+    residuals, best = fit.residuals(), sets[0].deleted.rows if sets else np.zeros(0)
+    rivals = (each.deleted.rows for each in sets[1:] if each.pvalue <= _CLEAR_PVALUE)
+    rival = next((rows for rows in rivals if not np.isin(rows, best).any()), None)
+    both = (
+        None if rival is None else deletion(residuals.pearson, residuals.basis, np.r_[best, rival])
+    )
+    if both is None:
+        return sets
+    ours, theirs = np.split(np.abs(both.gaps) / np.sqrt(1 + both.uncertainty), [len(best)])
+    if np.median(ours) >= np.median(theirs):
+        return sets
+    return [each for each in sets if not np.isin(each.deleted.rows, best).any()]
 
 
 def _charged(found: Suspects, share: float) -> Suspects:
@@ -197,5 +213,5 @@ def _coded(fit: Fit, codes: list[Code]) -> Iterator[Suspects | None]:
             z = np.sqrt(max(deleted.gain, 0.0) / (len(rows) * _scale_without(fit, deleted)))
             pvalue = float(special.fdtrc(len(rows), residuals.df - len(rows), z**2))
         log_pvalue = float(np.log(max(pvalue, 1e-300)))
-        if pvalue < _CLEAR_CODE_PVALUE:
+        if pvalue < _CLEAR_PVALUE:
             yield _refitted(fit, Suspects(deleted, log_pvalue, log_pvalue, "", np.inf, code))

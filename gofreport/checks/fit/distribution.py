@@ -26,6 +26,7 @@ from gofreport.runtime.words import (
 
 # A convention: the largest gap between the residuals' distribution function and the model's.
 MINOR_GAP = 0.05
+_CHANCE_GAP = 0.6  # over the root of the rows: the median of Lilliefors's statistic
 # These two choose words and advice only.
 _USUAL_SD = (0.85, 1.15)  # of the normal scores; outside it their width is the plainest fault
 _MAX_GAP_LEFT = 0.5  # share of the gap that a suggested family may leave
@@ -67,7 +68,7 @@ def run(context: Context) -> Outcome:
         pvalue=test.pvalue,
         pvalue_is_bound=test.at_floor,
         effect=gap,
-        severity=gap / MINOR_GAP,
+        severity=(gap - _CHANCE_GAP / np.sqrt(len(levels))) / MINOR_GAP,
         method="The Anderson-Darling statistic of the quantile residuals, compared with "
         f"{simulations(test)}.",
         details={"skewness": skewness, "excess_kurtosis": kurtosis},
@@ -111,8 +112,11 @@ def _fault(context: Context, gap: float, shape: Shape) -> Fault:
     response = context.model.response
     advice = "Try another family before relying on prediction intervals or tail probabilities."
     if response.family.support is Support.REAL:
-        advice = "For prediction intervals, transform the response or use quantile regression."
-        if shape is Shape.RIGHT_SKEWED and response.y.min() > 0:
+        advice = (
+            "For prediction intervals, use quantile regression or the residuals' own percentiles."
+        )
+        can_log = response.y.min() > 0 and not context.model.origin.is_transformed
+        if shape is Shape.RIGHT_SKEWED and can_log:
             advice = "For prediction intervals, model the log of the response or use a Gamma GLM."
     return Fault(
         f"the residuals {shape.value}",
@@ -121,6 +125,7 @@ def _fault(context: Context, gap: float, shape: Shape) -> Fault:
         advice,
         consequence="Prediction intervals will be off. Coefficients and their tests suffer much "
         "less, unless the sample is small.",
+        size=(gap, gap / MINOR_GAP),
         effect_text=f"Predicted percentiles are off by up to {number(100 * gap, 2)} points. "
         f"Under {100 * MINOR_GAP:g} counts as minor.",
         suggestions=_family_suggestions(context),

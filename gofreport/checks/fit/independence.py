@@ -52,9 +52,11 @@ def run(context: Context) -> Outcome:
             "than chance would make them.",
             when(model.covariance.clusters is not None, "Your own clusters are allowed for."),
         ),
+        aside=f"The strongest sign is a correlation of {number(best.likeness.correlation, 2)} "
+        f"between residuals {_relation(best)}.",
         statistic=best.likeness.z,
         pvalue=found.pvalue,
-        effect=found.ratio,
+        effect=found.ratio if found.ratios else None,
         severity=found.severity,
         method="The products of related rows' residuals were summed, allowing for the fitted "
         "coefficients and for uneven spread, and corrected for the "
@@ -80,8 +82,8 @@ def _why_nothing_to_try(model: CanonicalModel) -> str:
     if time:
         return f"The rows cover fewer than {MIN_TIMES} distinct times ({time.name})."
     return (
-        "No column looks like a subject, a site or a time. If the rows have one, pass it as "
-        "cluster= or time=."
+        "No time, and no label with 8 or more groups, was found in the data. If the rows come in "
+        "groups, such as subjects or blocks, or over time, pass cluster= or time=."
     )
 
 
@@ -115,7 +117,7 @@ def _fault(model: CanonicalModel, found: Found) -> Fault:
     lag = way.serial.lag if way.serial else 1
     pairs = f"{counted(lag, 'step')} apart in time ({way.grouping.name})"
     advice, move = _advice(model, way)
-    change = harm = ""
+    change, harm = "", "Standard errors that assume independent rows are too small."
     if found.ratios:
         name = max(found.ratios, key=found.ratios.__getitem__)
         change = (
@@ -180,7 +182,9 @@ def _advice(model: CanonicalModel, way: Dependence) -> tuple[str, str]:
         f'cov_type="cluster", with the codes of {json.dumps(name, ensure_ascii=False)} as groups'
     )
     also = when(model.covariance.clusters is not None, " as well")
-    can_add = way.kind == "cluster" and name not in model.variables
+    # Dummies for the groups would absorb a predictor that is constant within them.
+    absorbs = any(way.grouping.is_within(variable.values) for variable in model.variables.values())
+    can_add = way.kind == "cluster" and not absorbs
     return sentences(
         f"Cluster the standard errors by {name}{also}{how}, or use a mixed model"
         + when(can_add, f", or add {name} to the model")

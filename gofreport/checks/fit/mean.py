@@ -18,7 +18,7 @@ from gofreport.fits.interface import Fit
 from gofreport.inference.learner_test import LearnerTest
 from gofreport.inference.multiplicity import sidak
 from gofreport.inference.probes import Hit, Search
-from gofreport.model.changes import KeepRows, SetFamily
+from gofreport.model.changes import SetFamily
 from gofreport.model.terms import Role
 from gofreport.repair.gain import deviance_share
 from gofreport.repair.terms import COLUMN_PRICE, FURTHER_FIX_PVALUE, MAX_FIXES, Fix, best_fix
@@ -32,6 +32,9 @@ from gofreport.runtime.words import (
 )
 
 LEARNER_SHARE = 0.12  # of the level. Any share is valid; the dictionary finds most faults first
+# A test by cluster can be sure of a term that gains little. It is then named if it gains twice
+# what chance gives, which is Akaike's price.
+_NAMING_PVALUE, _CHANCE_PRICE = 0.05, 2.0
 FURTHER_SEVERITY = 0.5  # a further fix is named if it is at least half as large as a failure
 # A fix rests on a few rows if, without them, it keeps less than this share of its gain, unless
 # what is left is overwhelming in itself (in scaled deviance: z = 5).
@@ -60,6 +63,7 @@ def run(context: Context) -> Outcome:
         summary="The model already gives every combination of its predictors a mean of its own."
         if nothing_to_try
         else "The residuals show no curve, interaction or link pattern beyond what chance gives.",
+        is_certain=nothing_to_try,
         statistic=statistic,
         pvalue=pvalue,
         effect=explained_share(fit, directed),
@@ -79,11 +83,11 @@ def _data_names(hit: Hit) -> list[str]:
     return [variable.name for variable in hit.probe.variables if variable.role is Role.DATA]
 
 
-def _confirmed_steps(context: Context, hits: list[Hit]) -> list[_Step]:
+def _confirmed_steps(context: Context, hits: list[Hit], price: float = COLUMN_PRICE) -> list[_Step]:
     """The best change, and any further ones that matter in their own right."""
     start = current = context.sampled().fit
     steps: list[_Step] = []
-    while fix := best_fix(current, hits, [step.fix for step in steps]):
+    while fix := best_fix(current, hits, [step.fix for step in steps], price):
         after = current.after(fix.change)
         gain = deviance_share(start, after) - sum(step.gain for step in steps)
         if steps and size_of(start, gain).severity < FURTHER_SEVERITY:
@@ -103,6 +107,8 @@ def _confirmed_steps(context: Context, hits: list[Hit]) -> list[_Step]:
 
 def _fault(context: Context, directed: Search, learned: LearnerTest | None) -> Fault:
     fit, steps = context.fit, _confirmed_steps(context, directed.hits)
+    if not steps and directed.pvalue <= _NAMING_PVALUE:
+        steps = _confirmed_steps(context, directed.hits, _CHANCE_PRICE)[:1]
     if not steps:
         return _unnamed_fault(context, directed, learned)
     first, total = steps[0].fix, sum(step.gain for step in steps)
@@ -150,8 +156,7 @@ def _scaled_gain(before: Fit, after: Fit) -> float:
 def _stands_without(context: Context, step: _Step, rows: Array) -> bool:
     if step.after.estimation().is_exact:
         return True
-    used = np.arange(context.model.n_rows) if context.sample_rows is None else context.sample_rows
-    keep = KeepRows(np.flatnonzero(~np.isin(used, rows)))
+    keep = context.without(rows)
     before, after = (needs.if_possible(fit.after, keep) for fit in (step.before, step.after))
     if before is None or after is None or needs.if_possible(before.residuals) is None:
         return False
@@ -185,7 +190,8 @@ def _unnamed_fault(context: Context, directed: Search, learned: LearnerTest | No
     advice = (
         f"Plot the residuals against {where}"
         + when(names[1:], ", each within slices of the others")
-        + ". Rows that come in groups, such as families, can also cause this: if so, pass cluster=."
+        + "."
+        + when(fit.model.units is None, " Related rows can also cause this: if so, pass cluster=.")
     )
     variables = [fit.model.variables[name] for name in names[:2]]
     return Fault(

@@ -150,7 +150,7 @@ def _bounded(fit: Fit, kind: Kind) -> Outcome | None:
     if kind is Kind.BINARY:
         harm = "Its ordinary standard errors assume an even spread, which such a response lacks."
         is_serious = True
-    if not is_robust:
+    if not is_robust and (kind is Kind.BINARY or found.impossible < NOTICEABLE):
         how = model.origin.hint(f'cov_type="{robust_type(fit)}"')
         text = f"Or, if you want average effects only, use robust standard errors{how}."
         suggestions.append(Suggestion(text, check="response", moves=("errors:robust",)))

@@ -10,7 +10,7 @@ from gofreport.checks.outcome import Check, Fault, Outcome
 from gofreport.checks.results import Suggestion
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
-from gofreport.inference.box_cox import BoxCox
+from gofreport.inference.box_cox import LIMITS, BoxCox
 from gofreport.inference.probes import winsorised
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import Rescale
@@ -23,6 +23,9 @@ from gofreport.runtime.words import listing, number, percent, sentences, when
 # A convention: how far the better scale moves a typical row's 90% prediction interval, in
 # residual standard deviations. A limit that is off by this much is passed 8% of the time, not 5%.
 MINOR_MOVE = 0.25
+# A scale is not put down to a few rows if it gains this much without them: p is then 0.001.
+CLEAR_GAIN = 10.8
+MOST_ZEROS = 0.1  # of the rows. With more, the likelihood follows the heap and not the scale
 _LIMIT = float(special.ndtri(0.95))
 _NAMES = {0.0: "log", 0.5: "square root", -1.0: "reciprocal"}
 _MOVES = {0.0: "response:log", 0.5: "response:sqrt", -1.0: "response:reciprocal"}
@@ -52,7 +55,7 @@ def run(context: Context) -> Outcome:
                 else "fit no better than chance would allow."
             )
         ),
-        aside=_estimate(best, low, high),
+        aside=when(not by_curvature, _estimate(best, low, high)),
         statistic=max(gains[power], 0.0),
         pvalue=pvalue,
         effect=move,
@@ -70,11 +73,13 @@ def run(context: Context) -> Outcome:
         ),
         details={"power": best, "interval": (low, high), "shift": shift},
         charts=(profile_chart(profile, best, low, high),),
-        fault=lambda: _fault(fit, shift, _estimate(best, low, high)),
+        fault=lambda: _fault(context, shift, when(not by_curvature, _estimate(best, low, high))),
     )
 
 
 def _estimate(best: float, low: float, high: float) -> str:
+    if np.isclose(best, LIMITS, atol=0.01).any():
+        return f"The best Box-Cox power lies at or beyond {best:.1f}, where the search ends."
     return f"The best Box-Cox power is {best:.2f} (95% interval {low:.2f} to {high:.2f})."
 
 
@@ -101,7 +106,16 @@ def _prediction_limits(profile: BoxCox, power: float) -> Array:
     return special.boxcox(np.exp(profile.logs), power) + errors / profile.root_weight
 
 
-def _fault(fit: Fit, shift: float, estimate: str) -> Fault:
+def _stands_without(context: Context, shift: float, rows: Array) -> bool:
+    rest = context.sampled().fit.after(context.without(rows))
+    if needs.if_possible(rest.residuals) is None:
+        return False
+    profile = profile_of(rest, shift)
+    return profile.misfit(1.0) - min(map(profile.misfit, POWERS)) > CLEAR_GAIN
+
+
+def _fault(context: Context, shift: float, estimate: str) -> Fault:
+    fit = context.sampled().fit
     model, (change, gain) = fit.model, best_rescaling(fit, shift)
     repaired, name = fit.after(change), _NAMES[change.power]
     before, after = profile_of(fit, shift), profile_of(fit, shift, repaired.residuals().basis)
@@ -132,7 +146,8 @@ def _fault(fit: Fit, shift: float, estimate: str) -> Fault:
         f"{model.response_name} fits better on the {name} scale",
         f"Fits better on the {name} scale",
         f"The {name} of {model.response_name} fits clearly better than {model.response_name} "
-        f"itself{when(change.logged, f', with {listing(change.logged)} logged too')}. {estimate}",
+        f"itself{when(change.logged, f', with {listing(change.logged)} logged too')}. "
+        f"{estimate}".strip(),
         f"{action}, refit, and run the report again.",
         consequence="On the present scale, predictions and their intervals are off.",
         size=(move, move / MINOR_MOVE),
@@ -143,6 +158,7 @@ def _fault(fit: Fit, shift: float, estimate: str) -> Fault:
         suggestions=(Suggestion(text, change.logged, check="transformation", moves=moves),),
         repaired=repaired,
         evidence=gain,
+        stands_without=lambda rows: _stands_without(context, shift, rows),
     )
 
 
@@ -159,6 +175,8 @@ def _has_a_scale_to_choose(fit: Fit) -> None:
         "Outside least squares, the link and the family set the scale.": not response.is_linear,
         "The response is transformed already.": model.origin.is_transformed,
         "The response has negative values, so it has no log or root.": response.y.min() < 0,
+        "No power of the response can spread out its heap of zeros.": np.mean(response.y == 0)
+        >= MOST_ZEROS,
         "A response with so few levels has no scale to choose.": response.kind
         in (Kind.BINARY, Kind.ORDINAL),
         "Another scale would change what an offset, or a missing intercept, means.": (

@@ -10,7 +10,7 @@ from gofreport.checks.charts.residuals import spread_chart
 from gofreport.checks.context import Context
 from gofreport.checks.fit.robust_errors import robust_errors_suggestion, robust_ratios, robust_type
 from gofreport.checks.fit.variance_search import is_shuffled, spread_search
-from gofreport.checks.outcome import Check, Fault, Outcome
+from gofreport.checks.outcome import Check, Fault, Outcome, Reach
 from gofreport.checks.results import Suggestion
 from gofreport.checks.wording import spoken
 from gofreport.fits.capabilities import NotApplicable
@@ -47,7 +47,8 @@ def run(context: Context) -> Outcome:
     ratio, pattern = spread.ratio(found.pvalue), f"{_shape(probe, spread)} {phrase}"
     # A trial repair has no standard errors of the user's to compare robust ones with.
     weighs_errors = found.pvalue <= _HINT_PVALUE and not context.is_repair
-    severity = _severity(ratio, _error_change(context) if weighs_errors else 0.0)
+    moved = _error_change(context) if weighs_errors else 0.0
+    severity = _severity(ratio, moved)
     is_constant = fit.model.response.family.has_constant_variance
     return Outcome(
         brief="No sign of uneven spread",
@@ -55,7 +56,11 @@ def run(context: Context) -> Outcome:
         f"{'stays even' if is_constant else 'follows the family'} across the fitted values and "
         "the predictors.",
         estimate=f"Along {phrase}, the spread is an estimated {number(ratio, 2)} times as large at "
-        "its widest as at its narrowest.",
+        "its widest as at its narrowest."
+        + when(
+            moved >= MINOR_CHANGE,
+            f" Robust errors would move a standard error by {percent(moved)}.",
+        ),
         statistic=abs(found.hits[0].z),
         pvalue=found.pvalue,
         pvalue_is_bound=found.pvalue_is_bound,
@@ -149,6 +154,7 @@ def _fault(context: Context, probe: Probe, ratio: float, pattern: str) -> Fault:
             f"Under {MINOR_RATIO:g} times, with no standard error moving by "
             f"{percent(MINOR_CHANGE)}, counts as minor.",
         ),
+        reach=Reach.USUAL if _severity(ratio, moved) >= 1 else Reach.NONE,
         suggestions=tuple(filter(None, (robust, needs.if_possible(_gamma_suggestion, context)))),
     )
 

@@ -170,3 +170,13 @@ def test_clustering_on_too_small_a_unit_does_not_cover_the_larger_one():
     data["visit"] = np.arange(len(data)) // 4
     finding = diagnose(ols("y ~ x + dose", data, **clustered(data, "visit")))["independence"]
     assert (finding.status, finding.details["cluster"]) == ("fail", "subject")
+
+
+def test_numbered_groups_of_uneven_size_are_found_in_any_row_order():
+    rng = np.random.default_rng(0)
+    unit = rng.permutation(np.repeat(np.arange(1, 61), rng.integers(1, 12, 60)))
+    data = pd.DataFrame({"teacher": unit, "x": rng.normal(size=61)[unit]})
+    data["y"] = data.x + rng.normal(size=61)[unit] + rng.normal(size=len(unit))
+    report = diagnose(ols("y ~ x", data))
+    assert report["independence"].details["cluster"] == "teacher"
+    assert "add teacher" not in report.suggestions[0].text  # it would absorb x

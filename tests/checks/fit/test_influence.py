@@ -109,3 +109,15 @@ def test_a_real_curve_is_not_blamed_on_the_rows_at_its_ends():
         data["y"] = data.x + 0.7 * data.x**2 + rng.normal(size=80)
         right += diagnose(ols("y ~ x", data)).suggestions[0].term == "I(x**2)"
     assert right >= 9
+
+
+def test_of_two_far_groups_the_one_that_disagrees_with_the_rest_is_named():
+    right = 0
+    for seed in range(10):
+        data, _, rng = normal_frame(75, seed)
+        data["y"] = 0.5 * rng.normal(size=75)
+        data.loc[:12, "x"] += 15
+        data.loc[:8, "y"] += 12
+        first = next(iter(diagnose(ols("y ~ x", data))))
+        right += set(first.details.get("rows", ())) == set(range(9))
+    assert right >= 9

@@ -64,3 +64,18 @@ def test_robust_errors_excuse_the_spread_but_not_the_curve():
         for mean in (4 + eta, np.exp(eta))
     )
     assert (straight.status, curved.status) == ("pass", "fail")
+
+
+def test_a_long_tail_is_a_scale_and_not_rows_to_check():
+    right = 0
+    for seed in range(10):
+        data, eta, rng = normal_frame(200, seed)
+        data["y"] = np.exp(0.3 * eta + 0.5 * rng.standard_t(5, len(data)))
+        right += diagnose(ols("y ~ x + z", data)).suggestions[0].moves == ("response:log",)
+    assert right >= 9
+
+
+def test_a_heap_of_zeros_has_no_scale_to_choose():
+    data, eta, rng = normal_frame()
+    data["y"] = np.exp(eta + rng.normal(size=len(data))) * (rng.random(len(data)) > 0.3)
+    assert diagnose(ols("y ~ x + z", data))["transformation"].status == "skipped"
