@@ -34,7 +34,7 @@ CHECKS: dict[str, Check] = {
     check.key: check
     for check in (import_module(f"gofreport.checks.{name}").CHECK for name in _MODULES)
 }
-PRIMARY = "mean"
+PRIMARY = "mean"  # if no test can run, its reason stands in the verdict
 # Each test's share of the level is in proportion to its weight. Any weights are valid. These favour
 # the faults that are common and that bias the coefficients.
 WEIGHTS = {

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula
 from sklearn import neighbors
 
@@ -140,3 +141,15 @@ def test_the_log_of_a_skewed_variable_is_found_and_named_in_a_small_sample():
         return [s.term for s in diagnose(ols(FORMULA, data), checks="mean").suggestions[:1]]
 
     assert sum(first_term(seed) == ["np.log(x)"] for seed in range(10)) >= 9
+
+
+def test_a_negative_binomial_fit_is_offered_no_link_that_its_class_lacks():
+    data, _, rng = normal_frame(3000)
+    mean = np.maximum(8 + 2.5 * data.x + 2.5 * data.z, 0.3)
+    data["y"] = rng.poisson(mean * rng.gamma(20, 1 / 20, len(data)))
+
+    def links(fit):
+        return [m for s in diagnose(fit, checks="mean").suggestions for m in s.moves if "link" in m]
+
+    assert links(glm("y ~ x + z", data, F.NegativeBinomial(alpha=0.05)))
+    assert not links(sm.NegativeBinomial.from_formula("y ~ x + z", data).fit(disp=0))
