@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gofreport.adapters.raw_variables import as_numbers
 from gofreport.model.record import Regression
 from gofreport.model.structure import Grouping, Structure
 from gofreport.runtime.arguments import did_you_mean
@@ -71,13 +73,28 @@ class _Table:
         self.variables = {variable.name: variable for variable in model.variables}
         columns = () if model.frame is None else model.frame.columns
         self.columns = {str(column): place for place, column in enumerate(columns)}
-        self.unused = tuple(name for name in self.columns if name not in self.variables)
         labels = self.rows.labels
         self.levels: dict[str, pd.Series] = {}
         for k, name in enumerate(labels.names if not isinstance(labels, pd.RangeIndex) else ()):
             unnamed = "the index" if labels.nlevels == 1 else f"index level {k}"
             values = pd.Series(labels.get_level_values(k))
             self.levels[unnamed if name is None else str(name)] = values
+
+    @cached_property
+    def unused(self) -> tuple[str, ...]:
+        """Columns that are neither predictors, nor the weights or the offset."""
+        formula, response = self.model.origin.formula, self.model.response
+        if formula is None and not set(self.variables) <= set(self.columns):
+            return ()  # a Pipeline has mixed the columns, so any of them may be in use
+        in_use = {*self.variables, *re.findall(r"\w+", formula or "")}
+        given = [response.weights, response.offset, np.exp(np.minimum(response.offset[:50], 700))]
+        given = [values[:50] for values in given if np.ptp(values[:50])]
+
+        def is_given(name: str) -> bool:
+            values = as_numbers(self.column(name, slice(50))) if given else None
+            return values is not None and any(np.allclose(values, each) for each in given)
+
+        return tuple(name for name in self.columns if name not in in_use and not is_given(name))
 
     def column(self, name: str, rows: slice = slice(None)) -> pd.Series:
         if name in self.columns and self.model.frame is not None:

@@ -1,8 +1,11 @@
 import numpy as np
 import pandas as pd
+from sklearn.decomposition import PCA
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
 
 from gofreport import Report
-from tests.checks.fits import diagnose, normal_frame, ols
+from tests.checks.fits import F, diagnose, glm, normal_frame, ols
 
 
 def test_a_pass_with_a_large_estimate_is_inconclusive_and_survives_saving():
@@ -60,3 +63,13 @@ def test_the_table_shows_each_checks_own_pvalue():
     report = diagnose(ols("y ~ x + z", data.assign(y=eta + rng.normal(size=len(data)))))
     line = next(line for line in str(report).splitlines() if "[mean]" in line)
     assert f"p = {report['mean'].pvalue:#.2g}" in line
+
+
+def test_an_exposure_or_a_column_inside_a_pipeline_is_not_called_unused():
+    data, eta, rng = normal_frame()
+    X, data["years"] = data.copy(), rng.uniform(1, 5, len(data))
+    data["y"] = rng.poisson(data.years * np.exp(eta))
+    counts = diagnose(glm("y ~ x + z", data, F.Poisson(), exposure=data.years), checks="candidates")
+    assert "data[['w']]" in counts["candidates"].summary
+    pipeline = make_pipeline(PCA(2), LinearRegression()).fit(X, data.y)
+    assert "does not use" not in diagnose(pipeline, X, data.y)["candidates"].summary
