@@ -15,6 +15,7 @@ LAYERS = [
     "runtime",
     "model",
     "adapters",
+    "scripts",
     "solvers",
     "inference",
     "fits",

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from gofreport.checks.charts.spec import Chart
+from gofreport.repair.records import Plan
 
 
 class Status(StrEnum):
@@ -124,7 +125,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Suggestion:
-    """A change to try.
+    """One step of the plan that repairs the model.
 
     Attributes
     ----------
@@ -136,6 +137,9 @@ class Suggestion:
         Text to append to the formula after a ``+``; None when the change is not a term.
     check : str
         The key of the finding that it answers.
+    code : str or None
+        Python that makes this change. It reads ``data`` for a formula fit, and otherwise ``X``
+        and ``y``, and leaves the refit in ``fit``. None where no refit can do the job.
     """
 
     text: str
@@ -144,6 +148,7 @@ class Suggestion:
     check: str = "mean"
     # The change as tags, such as "log:x".
     moves: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    code: str | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -163,3 +168,4 @@ class Diagnosis:
     effort: str
     seed: int
     version: str  # of gofreport
+    plan: Plan | None = None  # None where no suggestion has code

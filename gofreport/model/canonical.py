@@ -10,10 +10,11 @@ import pandas as pd
 
 from gofreport.model.covariance import Covariance
 from gofreport.model.ordering import canonical_order
+from gofreport.model.power import Power
 from gofreport.model.record import Origin, Regression, Rows
 from gofreport.model.response import Response
-from gofreport.model.structure import Structure, Units, time_blocks
-from gofreport.model.terms import Term, Variable
+from gofreport.model.structure import Grouping, Structure, Units, time_blocks
+from gofreport.model.terms import Function, Term, Variable
 from gofreport.runtime.arrays import Array
 
 # Relative to a column's centre, anything smaller is rounding error.
@@ -69,6 +70,14 @@ class CanonicalModel(SortedData):
     user_eta: Array | None
     structure: Structure = field(default_factory=Structure)
     units: Units | None = None  # None: the rows are taken to be independent
+    # What changes have made of the response, and of variables that entered as they are.
+    scale: Power = Power()  # noqa: RUF009 (a tuple)
+    reexpressed: Mapping[str, Function] = field(default_factory=dict)
+
+    @property
+    def positions(self) -> Array:
+        """Each row's position in the user's data."""
+        return self.rows.positions[self.order]
 
     @property
     def user_scales(self) -> Array:
@@ -100,12 +109,23 @@ class CanonicalModel(SortedData):
     def as_entered(self) -> dict[str, Variable]:
         """Each variable in the form that a formula gives it: log(x), if that is its only term."""
         forms = dict(self.variables)
-        for name, variable in self.variables.items() if self.origin.formula else ():
-            own = [term for term in self.terms if term.variables == (name,)]
+        for name in self.variables if self.origin.formula else self.reexpressed:
+            own, variable = self.own_terms(name), self.variables[name]
+            own = own[:1] if name in self.reexpressed else own
             plain = variable.levels is not None or any(term.name == variable.code for term in own)
             if not plain and len(own) == 1 and len(own[0].columns) == 1:
                 forms[name] = Variable(name, self.column(own[0].columns[0]), own[0].name)
         return forms
+
+    def own_terms(self, name: str) -> tuple[Term, ...]:
+        """Those built from this variable alone."""
+        return tuple(term for term in self.terms if term.variables == (name,))
+
+    def grouping(self, name: str) -> Grouping:
+        """The clusters, the time or the factor with this name."""
+        known = (g for g in (self.structure.time, *self.structure.clusters) if g)
+        found = next((grouping for grouping in known if grouping.name == name), None)
+        return found or Grouping(name, self.variables[name].values)
 
     def row_labels(self, rows: Array) -> list[object]:
         labels = self.rows.labels[self.order[rows]]

@@ -1,36 +1,146 @@
-"""Changes to a model, as values. Applying one gives a new model, still in canonical order."""
+"""Changes to a model, as values. Applying one gives a new model, still in canonical order.
+
+A `Move` is one that a repair can make. It holds names, not data, so it applies to any rows of the
+model and can be written as code. Its `tags` describe it to programs.
+"""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
-from scipy import special
 
 from gofreport.model.canonical import CanonicalModel, standardise
+from gofreport.model.codes import Code
+from gofreport.model.covariance import Covariance
 from gofreport.model.families import Family
+from gofreport.model.features import Feature, Operand
 from gofreport.model.links import Link
-from gofreport.model.structure import Units
-from gofreport.model.terms import Term, Variable
+from gofreport.model.power import Power
+from gofreport.model.structure import Units, time_blocks
+from gofreport.model.terms import Term
 from gofreport.runtime.arrays import Array
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class AddTerm:
-    name: str
-    columns: Array
-    variables: tuple[Variable, ...] = ()  # that the columns are built from
+    """A spline takes the place of its variable's own terms, which it would repeat."""
+
+    feature: Feature
+
+    @property
+    def tags(self) -> tuple[str, ...]:
+        feature = self.feature
+        if feature.shape == "product":
+            return (":".join(["interaction", *sorted(feature.names)]),)
+        if not feature.operands:
+            return (f"add:({feature.shape})",)
+        name, function = feature.operands[0]
+        kind = "curve" if feature.shape != "linear" else "log" if "log" in function else "add"
+        return (f"{kind}:{name}",)
+
+    def replaced(self, model: CanonicalModel) -> tuple[Term, ...]:
+        return model.own_terms(self.feature.names[0]) if self.feature.shape == "spline" else ()
 
     def apply(self, model: CanonicalModel) -> CanonicalModel:
-        columns, centres, scales = standardise(self.columns, model.intercept)
-        added = tuple(range(model.n_columns, model.n_columns + len(scales)))
-        new = {v.name: v for v in self.variables if v.name not in model.variables}
+        feature = self.feature
+        text, columns = feature.text(model), feature.columns(model)
+        variables = {operand.name: operand.raw(model) for operand in feature.operands}
+        is_product = feature.shape in ("linear", "product")
+        plain = tuple(name for name, function in feature.operands if is_product and not function)
+        term = Term(text, (), feature.names, plain=plain)
+        changed = _with_term(_without_terms(model, self.replaced(model)), term, columns)
+        if feature.shape == "spline":
+            left = {k: v for k, v in model.reexpressed.items() if k not in variables}
+            changed = replace(changed, reexpressed=left)
+        return replace(changed, variables={**model.variables, **variables})
+
+
+@dataclass(frozen=True)
+class Reexpress:
+    """A function of a variable in place of it, in its interactions too."""
+
+    operand: Operand
+
+    @property
+    def tags(self) -> tuple[str, ...]:
+        name, function = self.operand
+        return (f"{'elapsed' if function == 'elapsed' else 'log'}:{name}",)
+
+    def apply(self, model: CanonicalModel) -> CanonicalModel:
+        name, new = self.operand.name, self.operand.variable(model)
+        if self.operand.function == "elapsed":
+            term = Term(new.code, (), (name,), plain=(name,))
+            dated = _without_terms(model, model.own_terms(name))
+            dated = _with_term(dated, term, new.design_columns())
+            return replace(dated, variables={**model.variables, name: new})
+        old = model.variables[name].values
+        ratio = np.divide(new.values, old, out=np.zeros(len(old)), where=old != 0)
+        X, centres, scales = model.X.copy(), model.centres.copy(), model.scales.copy()
+        names, terms, units = list(model.names), list(model.terms), model.column_units.copy()
+        for k, term in enumerate(terms):
+            if name not in term.variables:
+                continue
+            js, is_own = list(term.columns), len(term.variables) == 1
+            columns = [new.values] if is_own else [model.column(j) * ratio for j in js]
+            X[:, js], centres[js], scales[js] = standardise(np.c_[*columns], model.intercept)
+            units[js], others = 1.0, tuple(other for other in term.plain if other != name)
+            text = new.code if is_own else f"{term.name}, {name} logged"
+            terms[k] = replace(term, name=text, plain=others)
+            for j in js:
+                names[j] = new.code if is_own else f"{names[j]}, {name} logged"
         return model.changed(
-            X=np.c_[model.X, columns],
-            centres=np.r_[model.centres, centres],
-            scales=np.r_[model.scales, scales],
-            column_units=np.r_[model.column_units, np.ones(len(added))],
-            names=(*model.names, *(f"{self.name}[{k}]" for k in range(len(added)))),
-            terms=(*model.terms, Term(self.name, added, tuple(v.name for v in self.variables))),
-            variables={**model.variables, **new},
+            X=X,
+            centres=centres,
+            scales=scales,
+            names=tuple(names),
+            terms=tuple(terms),
+            column_units=units,
+            reexpressed={**model.reexpressed, name: self.operand.function},
+        )
+
+
+@dataclass(frozen=True)
+class UseAsExposure:
+    """A variable's log as the offset, in place of its one term. The model has no offset yet."""
+
+    name: str
+
+    @property
+    def tags(self) -> tuple[str, ...]:
+        return (f"exposure:{self.name}",)
+
+    def apply(self, model: CanonicalModel) -> CanonicalModel:
+        response = replace(model.response, offset=np.log(model.variables[self.name].values))
+        return replace(_without_terms(model, model.own_terms(self.name)), response=response)
+
+
+@dataclass(frozen=True)
+class DropTerms:
+    """Terms that the others span. A basis that only repeats the intercept is centred instead."""
+
+    names: tuple[str, ...]
+    tags = ("drop",)
+
+    def apply(self, model: CanonicalModel) -> CanonicalModel:
+        terms = [term for term in model.terms if term.name in self.names]
+        return _without_columns(
+            model, [j for t in terms for j in (t.columns[-1:] if t.centred else t.columns)]
+        )
+
+
+@dataclass(frozen=True)
+class Rescale:
+    scale: Power
+
+    @property
+    def tags(self) -> tuple[str, ...]:
+        return (f"response:{str(self.scale).replace('square root', 'sqrt')}",)
+
+    def apply(self, model: CanonicalModel) -> CanonicalModel:
+        return model.changed(
+            response=replace(model.response, y=self.scale.forward(model.response.y)),
+            origin=replace(model.origin, is_transformed=True),
+            scale=self.scale,
         )
 
 
@@ -39,8 +149,82 @@ class SetFamily:
     family: Family
     link: Link
 
+    @property
+    def tags(self) -> tuple[str, ...]:
+        return (f"family:{self.family.name}",)
+
     def apply(self, model: CanonicalModel) -> CanonicalModel:
         return model.changed(response=replace(model.response, family=self.family, link=self.link))
+
+
+@dataclass(frozen=True)
+class SetLink:
+    link: Link
+
+    @property
+    def tags(self) -> tuple[str, ...]:
+        return (f"link:{self.link.name}",)
+
+    def apply(self, model: CanonicalModel) -> CanonicalModel:
+        return model.changed(response=replace(model.response, link=self.link))
+
+
+@dataclass(frozen=True)
+class SetErrors:
+    """In place of the user's standard errors.
+
+    "scale": ordinary ones, with Pearson's estimate of the scale. "robust": HC3 in least squares,
+    else HC0. "hac": Newey and West's. "pooled": Driscoll and Kraay's, for rows that share times.
+    """
+
+    kind: Literal["scale", "robust", "cluster", "hac", "pooled"]
+    grouping: str = ""  # the clusters or the times, as `CanonicalModel.grouping` knows them
+    lags: int = 0
+
+    @property
+    def tags(self) -> tuple[str, ...]:
+        if self.kind == "cluster":
+            return (f"errors:cluster:{self.grouping}",)
+        return (f"errors:{'hac' if self.kind == 'pooled' else self.kind}",)
+
+    def apply(self, model: CanonicalModel) -> CanonicalModel:
+        if self.kind == "scale":
+            is_free = model.response.family.has_free_scale
+            return model.changed(covariance=Covariance("model" if is_free else "quasi"))
+        if self.kind == "robust":
+            return model.changed(covariance=Covariance("robust", "robust"))
+        codes = model.grouping(self.grouping).codes
+        if self.kind == "cluster":
+            covariance = Covariance("cluster", "clustered", codes).take(np.arange(len(codes)))
+            return model.changed(covariance=covariance, units=Units(codes, covariance.dependence))
+        covariance = Covariance("dependent", "HAC")
+        units = time_blocks(codes, self.lags, covariance.dependence)
+        return model.changed(covariance=covariance, units=units)
+
+
+@dataclass(frozen=True)
+class DropRows:
+    positions: tuple[int, ...]  # in the user's data, in increasing order
+    code: Code | None = None  # if they are exactly the rows that hold it
+    tags = ("rows",)
+
+    @classmethod
+    def of(cls, model: CanonicalModel, rows: Array, code: Code | None = None) -> "DropRows":
+        return cls(tuple(np.unique(model.positions[rows]).tolist()), code)
+
+    def rows(self, model: CanonicalModel) -> Array:
+        return np.flatnonzero(np.isin(model.positions, self.positions))
+
+    def apply(self, model: CanonicalModel) -> CanonicalModel:
+        return KeepRows(np.delete(np.arange(model.n_rows), self.rows(model))).apply(model)
+
+
+@dataclass(frozen=True)
+class DropClassWeights:
+    tags = ("drop:(class weights)",)
+
+    def apply(self, model: CanonicalModel) -> CanonicalModel:
+        return model.changed(origin=replace(model.origin, class_weighted=False))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,35 +247,6 @@ class KeepRows:
         )
 
 
-@dataclass(frozen=True)
-class Rescale:
-    """A power of the response, with logs in place of some variables that enter as they are."""
-
-    power: float  # 0 for the log
-    shift: float = 0.0  # added to the response first
-    logged: tuple[str, ...] = ()
-
-    def apply(self, model: CanonicalModel) -> CanonicalModel:
-        X, centres, scales = model.X.copy(), model.centres.copy(), model.scales.copy()
-        names, terms = list(model.names), list(model.terms)
-        for name in self.logged:
-            variable, (j,) = model.variables[name], model.columns_of[name]
-            logs = standardise(np.log(variable.values)[:, None], model.intercept)
-            X[:, [j]], centres[[j]], scales[[j]] = logs
-            names[j] = f"np.log({variable.code})"
-            terms = [replace(term, name=names[j]) if j in term.columns else term for term in terms]
-        y = special.boxcox(model.response.y + self.shift, self.power)
-        return model.changed(
-            X=X,
-            centres=centres,
-            scales=scales,
-            names=tuple(names),
-            terms=tuple(terms),
-            response=replace(model.response, y=y),
-            origin=replace(model.origin, is_transformed=True),
-        )
-
-
 @dataclass(frozen=True, eq=False)
 class SetUnits:
     """The same model, to be tested on these units."""
@@ -102,4 +257,55 @@ class SetUnits:
         return replace(model, units=self.units)
 
 
-Change = AddTerm | SetFamily | KeepRows | Rescale | SetUnits
+Move = (
+    AddTerm
+    | Reexpress
+    | UseAsExposure
+    | DropTerms
+    | Rescale
+    | SetFamily
+    | SetLink
+    | SetErrors
+    | DropRows
+    | DropClassWeights
+)
+Change = Move | KeepRows | SetUnits
+
+
+def _with_term(model: CanonicalModel, term: Term, columns: Array) -> CanonicalModel:
+    columns, centres, scales = standardise(columns, model.intercept)
+    count = len(scales)
+    names = [term.name] if count == 1 else [f"{term.name}[{k}]" for k in range(count)]
+    places = tuple(range(model.n_columns, model.n_columns + count))
+    return model.changed(
+        X=np.c_[model.X, columns],
+        centres=np.r_[model.centres, centres],
+        scales=np.r_[model.scales, scales],
+        column_units=np.r_[model.column_units, np.ones(count)],
+        names=(*model.names, *names),
+        terms=(*model.terms, replace(term, columns=places)),
+    )
+
+
+def _without_terms(model: CanonicalModel, terms: tuple[Term, ...]) -> CanonicalModel:
+    return _without_columns(model, [j for term in terms for j in term.columns]) if terms else model
+
+
+def _without_columns(model: CanonicalModel, columns: list[int]) -> CanonicalModel:
+    kept = np.delete(np.arange(model.n_columns), columns)
+    place = {j: k for k, j in enumerate(kept.tolist())}
+    terms = (
+        replace(term, columns=tuple(place[j] for j in term.columns if j in place))
+        for term in model.terms
+    )
+    left = tuple(term for term in terms if term.columns)
+    used = {name for term in left for name in term.variables}
+    return model.changed(
+        X=np.ascontiguousarray(model.X[:, kept]),
+        centres=model.centres[kept],
+        scales=model.scales[kept],
+        column_units=model.column_units[kept],
+        names=tuple(model.names[j] for j in kept),
+        terms=left,
+        variables={name: v for name, v in model.variables.items() if name in used},
+    )

@@ -6,11 +6,15 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
+from typing import Literal
 
 import numpy as np
 
 from gofreport.runtime.arrays import Array
 
+# What is applied to a variable. "elapsed": the days since the first date. "entered": whatever the
+# user's formula does to it.
+Function = Literal["", "log", "log1p", "elapsed", "entered"]
 _MAX_DUMMIES = 49
 
 
@@ -90,6 +94,7 @@ class Term:
     columns: tuple[int, ...]
     variables: tuple[str, ...]
     centred: str | None = None  # for a basis that spans the constant, the text of one that does not
+    plain: tuple[str, ...] = ()  # of a formula's product, the numbers that enter it as they are
 
 
 def formula_code(name: str) -> str:

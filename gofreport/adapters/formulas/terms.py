@@ -98,8 +98,13 @@ class _Reader:
                 names = self._own_columns(term)
                 break
             names += found
+        numbers = (plain_name(f.text, ("I",)) for f in term.factors if f.categories is None)
         return Term(
-            term.text, self.columns[term], tuple(dict.fromkeys(names)), centred_basis(term.text)
+            term.text,
+            self.columns[term],
+            tuple(dict.fromkeys(names)),
+            centred_basis(term.text),
+            tuple(name for name in numbers if name and names.count(name) == 1),
         )
 
     def variables_of(self, factor: Factor, term: FormulaTerm) -> list[str] | None:

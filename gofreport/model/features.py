@@ -1,0 +1,120 @@
+"""New terms, described by the variables that they are built from, whatever the rows or library."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import BSpline, CubicSpline
+
+from gofreport.model.canonical import CanonicalModel
+from gofreport.model.terms import Function, Variable, elapsed_days_code
+from gofreport.runtime.arrays import Array
+
+Shape = Literal["linear", "square", "cubic", "spline", "product", "intercept", "offset"]
+
+
+class Operand(NamedTuple):
+    """A variable of the model, or a candidate, and the function that is applied to it."""
+
+    name: str
+    function: Function = ""
+
+    @classmethod
+    def as_entered(cls, model: CanonicalModel, name: str) -> "Operand":
+        if name in model.reexpressed:
+            return cls(name, model.reexpressed[name])
+        return cls(name, "" if model.as_entered[name] is model.variables[name] else "entered")
+
+    def raw(self, model: CanonicalModel) -> Variable:
+        known = model.variables.get(self.name)
+        return known or next(v for v in model.candidates if v.name == self.name)
+
+    def variable(self, model: CanonicalModel) -> Variable:
+        raw = self.raw(model)
+        match self.function:
+            case "":
+                return raw
+            case "entered":
+                return model.as_entered[self.name]
+            case "elapsed":
+                dates = pd.to_datetime(list(raw.levels or ()), format="mixed", utc=True)
+                days = np.asarray((dates - dates.min()).total_seconds()) / 86_400
+                return Variable(self.name, days[raw.values], elapsed_days_code(self.name))
+        values = getattr(np, self.function)(raw.values)
+        return Variable(self.name, values, f"np.{self.function}({raw.code})")
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A "cubic" is the square and the cube. A spline has `df` columns, and spans the line."""
+
+    shape: Shape
+    operands: tuple[Operand, ...] = ()
+    df: int = 0
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(operand.name for operand in self.operands)
+
+    def text(self, model: CanonicalModel) -> str:
+        """As a formula would have it."""
+        codes = [operand.variable(model).code for operand in self.operands]
+        match self.shape:
+            case "square":
+                return f"I({codes[0]}**2)"
+            case "cubic":
+                return f"I({codes[0]}**2) + I({codes[0]}**3)"
+            case "spline":
+                return f"cr({codes[0]}, df={self.df}, constraints='center')"
+        return ":".join(codes) or ("1" if self.shape == "intercept" else "offset")
+
+    def columns(self, model: CanonicalModel) -> Array:
+        """With the model's own, they span what the term does; they need not equal its columns."""
+        if not self.operands:
+            is_offset = self.shape == "offset"
+            return (model.response.offset if is_offset else np.ones(model.n_rows))[:, None]
+        first, *others = (operand.variable(model) for operand in self.operands)
+        if self.shape == "linear":
+            return first.design_columns()
+        if self.shape == "product":
+            products = first.design_columns()[:, :, None] * others[0].design_columns()[:, None, :]
+            return products.reshape(model.n_rows, -1)
+        return self.curve(model, first.values)
+
+    def curve(self, model: CanonicalModel, at: Array) -> Array:
+        """The columns of a square, a cubic or a spline, at any values of its operand."""
+        values = self.operands[0].variable(model).values
+        if self.shape == "spline":
+            is_natural = model.origin.library != "scikit-learn"  # which has only B-splines
+            return (_natural_spline if is_natural else _b_spline)(values, self.df, at)
+        # Centring keeps powers of a year or a price well conditioned, and spans the same curves.
+        is_linear = model.intercept and replace(self, shape="linear").is_in(model)
+        centred = at - values.mean() * is_linear
+        return centred[:, None] ** ([2] if self.shape == "square" else [2, 3])
+
+    def is_in(self, model: CanonicalModel) -> bool:
+        """Whether a one-column feature of one variable is a term of the model already."""
+        values = self.columns(model)[:, 0]
+        own = [t.columns for t in model.terms if t.variables == self.names and len(t.columns) == 1]
+        return any(is_line_of(model.X[:, j], values) for (j,) in own)
+
+
+def is_line_of(first: Array, second: Array) -> bool:
+    """Whether one is the other, shifted and rescaled."""
+    first, second = first - first.mean(), second - second.mean()
+    sizes = np.linalg.norm(first) * np.linalg.norm(second)
+    return bool(sizes and abs(first @ second) > (1 - 1e-11) * sizes)
+
+
+def _natural_spline(values: Array, df: int, at: Array) -> Array:
+    """With the knots of a formula's `cr(x, df, constraints="center")`."""
+    knots = np.quantile(np.unique(values), np.linspace(0, 1, df + 1))
+    return np.asarray(CubicSpline(knots, np.eye(df + 1)[:, 1:], bc_type="natural")(at))
+
+
+def _b_spline(values: Array, df: int, at: Array) -> Array:
+    """With the knots of `SplineTransformer(df - 1, knots="quantile", include_bias=False)`."""
+    knots = np.quantile(values, np.linspace(0, 1, df - 1))
+    knots = np.r_[[knots[0]] * 3, knots, [knots[-1]] * 3]
+    return np.asarray(BSpline.design_matrix(at, knots, 3, extrapolate=True).toarray()[:, 1:])
