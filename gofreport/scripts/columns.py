@@ -1,0 +1,234 @@
+"""Code that edits a copy of a design whose columns are the model's variables.
+
+    layout = Layout.of(X, names)      # every column, a constant one too
+    layout.allows(model, move)        # for AddTerm, Reexpress, UseAsExposure and DropTerms
+    plan = Plan.of(model, moves)      # other moves are ignored
+    edited = edit_columns(listing, layout, plan, "X[keep]", offset="offset[keep]")
+
+That appends lines which build `X_new`, and returns the expressions to give to the library. The
+intercept (`plan.intercept`) is left to the caller, and so are the rows: drop them first, because
+they may hold values that have no log.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from importlib.util import find_spec
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from gofreport.model.canonical import CanonicalModel
+from gofreport.model.changes import AddTerm, DropTerms, Move, Reexpress, UseAsExposure
+from gofreport.model.design import default_names, unique_names
+from gofreport.model.features import Feature, Operand
+from gofreport.model.terms import Function
+from gofreport.scripts.listing import Listing, call, quoted
+
+FUNCTIONS = ("", "log", "log1p")
+_MOST_LISTED = 30  # names
+
+
+@dataclass
+class Plan:
+    """What the moves come to, once the later ones have overridden the earlier."""
+
+    logs: dict[str, Function] = field(default_factory=dict)  # in place of the variable's column
+    removed: list[str] = field(default_factory=list)
+    added: list[Feature] = field(default_factory=list)
+    exposure: str | None = None
+    intercept: bool = False
+
+    @classmethod
+    def of(cls, model: CanonicalModel, moves: Sequence[Move]) -> "Plan":
+        plan = cls()
+        for move in moves:
+            match move:
+                case AddTerm(Feature(shape="intercept")):
+                    plan.intercept = True
+                case AddTerm(feature):
+                    if feature.shape == "spline":
+                        plan._remove(feature.names[0])
+                    plan.added.append(feature)
+                case Reexpress(operand):
+                    plan._reexpress(operand, operand.name in model.variables)
+                case UseAsExposure(name):
+                    plan._remove(name)
+                    plan.exposure = name
+                case DropTerms(names):
+                    plan.removed += names
+        plan.removed = [name for name in dict.fromkeys(plan.removed) if name in model.variables]
+        plan.logs = {name: f for name, f in plan.logs.items() if name not in plan.removed}
+        return plan
+
+    def _remove(self, name: str) -> None:
+        self.removed.append(name)
+        self.added = [feature for feature in self.added if feature.names != (name,)]
+
+    def _reexpress(self, new: Operand, has_column: bool) -> None:
+        self.added = [
+            replace(f, operands=tuple(new if o.name == new.name else o for o in f.operands))
+            for f in self.added
+            if f.names != (new.name,)
+        ]
+        if has_column and new.name not in self.removed:
+            self.logs[new.name] = new.function
+        else:
+            self.added.append(Feature("linear", (new,)))
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """How code reaches the columns of the user's design. It holds no data."""
+
+    names: tuple[str, ...]  # as the model has them
+    labels: tuple[int | str, ...] | None  # of the copy, if it is a pandas frame
+    copying: tuple[str, str]  # the text before and after the design that copies it, as floats
+
+    @classmethod
+    def of(cls, X: Any, names: Sequence[str]) -> "Layout":
+        names, labels = tuple(names), None
+        if isinstance(X, pd.DataFrame):
+            labels = tuple(X.columns.tolist())
+            after = ".copy()" if set(X.dtypes) <= {np.dtype(float)} else ".astype(float)"
+            if tuple(map(str, labels)) != names or not set(map(type, labels)) <= {int, str}:
+                labels = names
+                after += call(".set_axis([", map(quoted, names), "], axis=1)")
+            return cls(names, labels, ("", after))
+        if type(X) is np.ndarray:
+            return cls(names, None, ("", ".copy()" if X.dtype == float else ".astype(float)"))
+        if sparse.issparse(X):
+            return cls(names, None, ("", ".toarray()" + ".astype(float)" * (X.dtype != float)))
+        return cls(names, None, ("np.array(", ", dtype=float)"))
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        return {name: j for j, name in enumerate(self.names)}
+
+    def allows(self, model: CanonicalModel, move: Move) -> bool:
+        match move:
+            case AddTerm(Feature(shape="spline")) if not find_spec("patsy"):
+                return False
+            case AddTerm(feature):
+                operands = feature.operands
+            case Reexpress(operand):
+                operands = (operand,)
+            case UseAsExposure(name):
+                operands = (Operand(name),)
+            case DropTerms(names):
+                operands = tuple(map(Operand, names))
+            case _:
+                return False
+        return all(
+            name in self.places and name in model.variables and function in FUNCTIONS
+            for name, function in operands
+        )
+
+
+class Edited(NamedTuple):
+    """Expressions, for use after the lines that were written."""
+
+    X: str
+    names: str | None = None  # a list of the columns' names, if an array's have changed
+    exposure: str | None = None  # not yet logged
+
+
+def edit_columns(
+    listing: Listing, layout: Layout, plan: Plan, source: str = "X", offset: str = "offset"
+) -> Edited:
+    """`source` and `offset` are expressions. With nothing to edit, `source` comes back."""
+    if not (plan.logs or plan.removed or plan.added):
+        return Edited(source)
+    lines, labels, places = listing.lines, layout.labels, layout.places
+
+    def read(operand: Operand) -> str:
+        j = places[operand.name]
+        column = f"X_new[:, {j}]" if labels is None else f"X_new[{literal(labels[j])}]"
+        return f"np.{operand.function}({column})" if operand.function else column
+
+    start = len(lines)
+    lines.append(f"X_new = {source.join(layout.copying)}")
+    if plan.exposure is not None:
+        lines.append(f"exposure_new = {read(Operand(plan.exposure))}")
+    # Each new column is made from the raw ones, so these are overwritten or dropped last.
+    logs = [Feature("linear", (Operand(*item),)) for item in plan.logs.items()]
+    made = [
+        (titles, code)
+        for feature in (*logs, *plan.added)
+        for titles, code in _columns(feature, [*map(read, feature.operands)], offset)
+    ]
+    wanted = [title for titles, _ in made for title in titles]
+    free = iter(unique_names([*layout.names, *wanted])[len(layout.names) :])
+    made = [([next(free) for _ in titles], code) for titles, code in made]
+    names = None
+    if labels is None:
+        names = _edit_array(listing, layout, plan, made)
+    else:
+        for titles, code in made:
+            key = quoted(titles[0]) if len(titles) == 1 else f"[{', '.join(map(quoted, titles))}]"
+            lines.append(f"X_new[{key}] = {code}")
+        if gone := [literal(labels[places[name]]) for name in (*plan.logs, *plan.removed)]:
+            lines.append(call("X_new = X_new.drop(columns=[", gone, "])"))
+    if any("np." in line for line in lines[start:]):
+        listing.imports.add("import numpy as np")
+    if any(feature.shape == "spline" for feature in plan.added):
+        listing.imports.add("import patsy")
+    return Edited("X_new", names, None if plan.exposure is None else "exposure_new")
+
+
+def literal(label: int | str) -> str:
+    return quoted(label) if isinstance(label, str) else str(label)
+
+
+def names_code(listing: Listing, names: Sequence[str]) -> str:
+    """An expression for a new list of these names."""
+    if len(names) <= _MOST_LISTED:
+        return call("[", map(quoted, names), "]")
+    if tuple(names) == default_names(len(names)):
+        return f'[f"x{{j}}" for j in range({len(names)})]'
+    return f"list({listing.borrow('column_names', names, 'the names of the columns')})"
+
+
+def _columns(feature: Feature, codes: list[str], offset: str) -> list[tuple[list[str], str]]:
+    """Each expression, after the names of the columns that it gives."""
+    names = [f"{function}({name})" if function else name for name, function in feature.operands]
+    match feature.shape:
+        case "offset":
+            return [(["offset"], f"np.ravel({offset})")]
+        case "square" | "cubic":
+            powers = (2,) if feature.shape == "square" else (2, 3)
+            return [([f"{names[0]}^{k}"], f"{codes[0]} ** {k}") for k in powers]
+        case "spline":
+            titles = [f"cr({names[0]})[{k}]" for k in range(feature.df)]
+            return [(titles, f'patsy.cr({codes[0]}, df={feature.df}, constraints="center")')]
+    return [([":".join(names)], " * ".join(codes))]
+
+
+def _edit_array(
+    listing: Listing, layout: Layout, plan: Plan, made: list[tuple[list[str], str]]
+) -> str:
+    lines, logged = listing.lines, [layout.places[name] for name in plan.logs]
+    logs, appended = dict(zip(logged, made, strict=False)), made[len(logged) :]
+    gone = sorted(layout.places[name] for name in plan.removed)
+    if appended:
+        codes = ["X_new", *(code for _, code in appended)]
+        lines.append(call("X_new = np.column_stack([", codes, "])"))
+    lines += [f"X_new[:, {j}] = {code}" for j, (_, code) in logs.items()]
+    if gone:
+        lines.append(f"X_new = np.delete(X_new, {gone}, axis=1)")
+
+    new = [title for titles, _ in appended for title in titles]
+    if len(layout.names) <= _MOST_LISTED:
+        old = [logs[j][0][0] if j in logs else name for j, name in enumerate(layout.names)]
+        kept = [name for j, name in enumerate(old) if j not in gone]
+        lines.append(call("names = [", map(quoted, [*kept, *new]), "]"))
+        return "names"
+    lines.append(f"names = {names_code(listing, layout.names)}")
+    lines += [f"names[{j}] = {quoted(titles[0])}" for j, (titles, _) in logs.items()]
+    if gone:
+        lines.append(f"del {', '.join(f'names[{j}]' for j in reversed(gone))}")
+    if new:
+        lines.append(call("names += [", map(quoted, new), "]"))
+    return "names"
