@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 OLDEST ?= .venv-oldest
 
-.PHONY: demo test test-oldest lint calibration power benchmark papers recorded constants textbook
+.PHONY: demo test test-oldest lint calibration power benchmark papers recorded constants repairs textbook
 
 demo: $(READY)
 	$(BIN)/python examples/demo.py
@@ -20,7 +20,7 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-calibration power papers recorded constants: $(READY)
+calibration power papers recorded constants repairs: $(READY)
 	$(BIN)/python -m benchmarks.$@ $(ARGS)
 
 textbook: $(READY)

@@ -10,15 +10,25 @@ if TYPE_CHECKING:
     from gofreport._diagnose import diagnose
     from gofreport.checks.results import Finding, Status, Suggestion
     from gofreport.model.from_arrays import Model
-    from gofreport.report.comparison import compare
-    from gofreport.report.report import Report
+    from gofreport.report.report import Repair, Report, compare
 
-__all__ = ["Finding", "Model", "Report", "Status", "Suggestion", "compare", "diagnose", "stats"]
+__all__ = [
+    "Finding",
+    "Model",
+    "Repair",
+    "Report",
+    "Status",
+    "Suggestion",
+    "compare",
+    "diagnose",
+    "stats",
+]
 
 # Loaded on first use, so that `import gofreport` pulls in no numerical library.
 _HOMES = {
     "diagnose": "_diagnose",
-    "compare": "report.comparison",
+    "compare": "report.report",
+    "Repair": "report.report",
     "Report": "report.report",
     "Model": "model.from_arrays",
     "Finding": "checks.results",

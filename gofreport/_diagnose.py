@@ -12,6 +12,7 @@ from gofreport.checks.context import Context
 from gofreport.checks.options import EFFORTS, Options, read_candidates, read_groups
 from gofreport.diagnosis.examination import Examination
 from gofreport.diagnosis.explorer import Explorer, steady_arithmetic
+from gofreport.diagnosis.proposal import Request
 from gofreport.diagnosis.registry import choose_checks
 from gofreport.fits.dispatch import fit_of
 from gofreport.inference.learners import check_learner
@@ -23,6 +24,7 @@ from gofreport.runtime.interrupts import guarded
 from gofreport.runtime.parallel import check_n_jobs
 from gofreport.runtime.progress import progress_bar
 from gofreport.runtime.seeds import Seeds
+from gofreport.scripts.dispatch import writer_for
 
 
 @guarded
@@ -136,7 +138,9 @@ def diagnose(
         record = replace(record, frame=X)
     structure = read_structure(record, cluster, time)
     with steady_arithmetic(), progress_bar(len(chosen) + 1, progress) as bar:
-        fit = fit_of(canonical_model(record, left_out, structure), options.n_jobs)
-        examination = Examination(Context(fit, options), chosen, bar)
+        canonical = canonical_model(record, left_out, structure)
+        examination = Examination(Context(fit_of(canonical, options.n_jobs), options), chosen, bar)
         bar.begin("trying fixes")
-        return Report(examination.diagnosis(), Explorer(examination))
+        writer = writer_for(canonical, model, X, y, sample_weight)
+        explorer = Explorer(examination, Request(model, writer, weight_kind))
+        return Report(explorer.diagnosis, explorer)

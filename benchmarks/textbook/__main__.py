@@ -1,4 +1,4 @@
-"""Score the leading diagnosis and the advice on published analyses."""
+"""Score the leading diagnosis and the plan on published analyses."""
 
 import argparse
 import sys
@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from benchmarks.common import Rate, markdown_table
 from benchmarks.textbook.analysis import Analysis
+from benchmarks.textbook.plans import PlanScore, score_plan
 from gofreport import Finding, Report, diagnose
+from gofreport.runtime.words import when
 
 PARTS = ("known", "added", "set_aside")
 
@@ -16,9 +18,12 @@ class Score(NamedTuple):
     analysis: Analysis
     status: str
     lead: str
-    moves: tuple[str, ...]  # of the first suggestion
     leads_right: bool
-    advises_right: bool
+    plan: PlanScore
+
+    @property
+    def needs_a_change(self) -> bool:
+        return bool(self.analysis.plans) and "none" not in self.analysis.leads
 
     @property
     def is_false_alarm(self) -> bool:
@@ -44,13 +49,8 @@ def score(analysis: Analysis) -> Score:
     )
     if first and first.key in ("influence", "outliers") and first.key in analysis.leads:
         leads_right &= not analysis.rows or bool(set(first.details["rows"]) & set(analysis.rows))
-    moves = report.suggestions[0].moves if report.suggestions else ()
-    # The first move is the suggestion's main one. The others only go with it.
-    follows_a_plan = bool(moves) and any(moves[0] in plan for plan in analysis.plans)
-    may_rest = not analysis.plans or "none" in analysis.leads
-    advises_right = follows_a_plan or (is_usable and may_rest)
     lead = "none" if first is None else first.key
-    return Score(analysis, report.status, lead, moves, leads_right, advises_right)
+    return Score(analysis, report.status, lead, leads_right, score_plan(analysis, report))
 
 
 def table(scores: list[Score]) -> str:
@@ -63,21 +63,35 @@ def table(scores: list[Score]) -> str:
             each.status,
             marked(each.lead, each.leads_right),
             ", ".join(each.analysis.leads),
-            marked(" ".join(each.moves), each.advises_right),
+            marked(" ".join(each.plan.tags), each.plan.match != "wrong" or not each.needs_a_change),
+            "; ".join([when(each.plan.n_extra, f"+{each.plan.n_extra}"), *each.plan.broken]),
             " or ".join(" ".join(plan) for plan in each.analysis.plans),
         ]
         for each in scores
     ]
-    return markdown_table(["analysis", "status", "lead", "accepted", "advice", "accepted"], rows)
+    return markdown_table(
+        [
+            "analysis",
+            "status",
+            "lead",
+            "accepted",
+            "plan",
+            "extra coefficients; broken promises",
+            "accepted",
+        ],
+        rows,
+    )
 
 
 def totals(part: str, scores: list[Score]) -> list[str]:
-    leads, advice = (
+    plans = [each.plan.match for each in scores if each.needs_a_change]
+    rates = (
         Rate.of(each.leads_right for each in scores),
-        Rate.of(each.advises_right for each in scores),
+        Rate.of(match == "accepted" for match in plans),
+        Rate.of(match != "wrong" for match in plans),
+        Rate.of(each.is_false_alarm for each in scores if each.analysis.leads[0] == "none"),
     )
-    sound = Rate.of(each.is_false_alarm for each in scores if each.analysis.leads[0] == "none")
-    return [part, *(f"{rate.hits} of {rate.runs}" for rate in (leads, advice, sound))]
+    return [part, *(f"{rate.hits} of {rate.runs}" for rate in rates)]
 
 
 def main() -> int:
@@ -93,9 +107,9 @@ def main() -> int:
     scores = {part: [score(analysis) for analysis in each] for part, each in parts.items()}
     for part, each in scores.items():
         print(f"### {part}\n\n{table(each)}\n")
-    header = ["analyses", "right leading diagnosis", "right first advice", "sound models failed"]
+    header = ["analyses", "right lead", "accepted plan", "or an equal", "sound models failed"]
     print(markdown_table(header, [totals(*item) for item in scores.items()]))
-    return 0
+    return int(any(each.plan.broken for part in scores.values() for each in part))
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import numpy as np
 
 from gofreport.checks.options import Options
 from gofreport.fits.bootstrap import Bootstrap
+from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
 from gofreport.inference.probes import Probe, Search, search
 from gofreport.inference.scores import Scores
@@ -72,6 +73,15 @@ class Context:
         if n_rows <= 1.5 * size:  # sampling would save too little
             return None
         return np.sort(self.seeds.generator("sample").choice(n_rows, size, replace=False))
+
+    @cached_property
+    def unseen_rows(self) -> Array | None:
+        """Those outside the sample; None if there are none."""
+        try:
+            sample = self.sample_rows
+        except NotApplicable:
+            return None
+        return None if sample is None else np.delete(np.arange(self.model.n_rows), sample)
 
     def search(
         self, probes: Sequence[Probe], tiers: Mapping[str, float], scores: Scores | None = None

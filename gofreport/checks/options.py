@@ -44,6 +44,7 @@ class Options:
     beta_min: float | None = None
     threshold: float | None = None
     learner: Any = field(default=None, repr=False)
+    uses_learner: bool = True  # False between the steps of a plan, which only a named term helps
 
     @property
     def n_splits(self) -> int:

@@ -8,8 +8,9 @@ from typing import Any, Literal
 from gofreport.checks.charts.spec import Chart
 from gofreport.checks.context import Context
 from gofreport.checks.needs import Need
-from gofreport.checks.results import Status, Suggestion
+from gofreport.checks.results import Status
 from gofreport.fits.interface import Fit
+from gofreport.model.changes import Move
 from gofreport.runtime.arrays import Array
 
 
@@ -35,7 +36,10 @@ class Fault:
     size: tuple[float, float] | None = None  # effect and severity, where a refit measured them anew
     details: Mapping[str, Any] = field(default_factory=dict)  # beside the outcome's
     charts: tuple[Chart, ...] | None = None  # in place of the outcome's
-    suggestions: tuple[Suggestion, ...] = ()
+    # The moves that answer the fault directly, for the plan to weigh; or, where the remedy is a
+    # model that no move leads to, its tag.
+    moves: tuple[Move, ...] = ()
+    beyond: str = ""
     reach: Reach = Reach.USUAL
     repaired: Fit | None = None  # if given, it explains only the faults that this fit is free of
     # Where two faults each cure the other, the larger leads: twice the log-likelihood that the

@@ -14,6 +14,7 @@ from gofreport.diagnosis.findings import Judged, attempt, measure, passed
 from gofreport.diagnosis.registry import CHECKS, FIRST, PRECEDENCE, WEIGHTS
 from gofreport.diagnosis.units import allowing_for_dependence
 from gofreport.diagnosis.verdict import model_line, notes, verdict
+from gofreport.fits.interface import Fit
 from gofreport.inference.multiplicity import holm
 from gofreport.runtime.progress import Progress
 
@@ -26,18 +27,35 @@ CURED_PVALUE, CURED_SHARE = 0.02, 0.4
 class Examination:
     """The measurements of one model. Those of its fit do not depend on the level."""
 
-    def __init__(self, context: Context, checks: Sequence[Check], progress: Progress) -> None:
+    def __init__(
+        self, context: Context, checks: Sequence[Check], progress: Progress | None = None
+    ) -> None:
         if any(check.kind == "model" for check in checks):
             allowing = attempt(CHECKS["independence"], lambda: allowing_for_dependence(context))
             context = allowing if isinstance(allowing, Context) else context
-        self.context = context
+        self.context, self.checks = context, checks
         self._outcomes: dict[str, Outcome] = {}
         for check in checks:
-            progress.begin(check.label.lower())
+            if progress:
+                progress.begin(check.label.lower())
             self._outcomes[check.key] = measure(check, context)
         self._faults: dict[str, Fault | Outcome] = {}
         self._repaired: dict[str, Context] = {}
         self._cured: dict[tuple[str, str], bool] = {}
+
+    def of(self, fit: Fit, alpha: float) -> "Examination":
+        """A quick one of a changed model, with the checks that a plan can answer."""
+        options = replace(self.context.options, alpha=alpha, effort="quick", uses_learner=False)
+        context = Context(fit, options)
+        if context.unseen_rows is not None:
+            context = Context(context.sampled().fit, options)
+        checks = [c for c in self.checks if c.kind == "model" or c.key == "estimation"]
+        return Examination(context, checks)
+
+    def roots(self, alpha: float) -> list[Judged]:
+        """The findings that follow from no other, the gravest first."""
+        judged, causes = self._judge_all(self._outcomes, alpha)
+        return [each for key, each in judged.items() if key not in causes]
 
     def diagnosis(self, asked: Context | None = None) -> Diagnosis:
         """`asked` has another level or hypotheses, for which the answers are worked out again."""
@@ -46,24 +64,7 @@ class Examination:
             if CHECKS[key].kind == "info":
                 outcomes[key] = measure(CHECKS[key], context)
         alpha, adjusted = context.options.alpha, _adjusted_pvalues(outcomes)
-        judged = {
-            key: self._judge(key, outcomes[key], adjusted.get(key), alpha) for key in outcomes
-        }
-        causes = self._find_causes(judged)
-        for key, root in causes.items():
-            if judged[key].counts:
-                judged[root] = replace(judged[root], is_caution=False)
-            if judged[key].status == Status.FAIL:  # a small fault that sets off a large one matters
-                severity = max(judged[root].outcome.severity, judged[key].outcome.severity)
-                outcome = replace(judged[root].outcome, severity=severity)
-                if judged[root].status == Status.MINOR:
-                    summary = (
-                        f"{outcome.summary} This can account for a larger fault: "
-                        f"{judged[key].headline}."
-                    )
-                    outcome = replace(outcome, summary=summary)
-                judged[root] = replace(judged[root], status=Status.FAIL, outcome=outcome)
-        judged = {key: judged[key] for key in _reading_order(judged, causes)}
+        judged, causes = self._judge_all(outcomes, alpha)
         root_of = {key: judged[root] for key, root in causes.items()}
         roots = [each for key, each in judged.items() if key not in causes]
         statuses = {each.status for each in judged.values() if each.counts}
@@ -78,7 +79,7 @@ class Examination:
             findings=tuple(
                 each.as_finding(root_of.get(key), doubt) for key, each in judged.items()
             ),
-            suggestions=tuple(s for each in roots for s in each.suggestions),
+            suggestions=(),
             status=status,
             pvalue=None if smallest is None else adjusted[smallest],
             pvalue_is_bound=smallest is not None and outcomes[smallest].pvalue_is_bound,
@@ -91,6 +92,33 @@ class Examination:
             seed=context.options.seeds.root,
             version=__version__,
         )
+
+    def _judge_all(
+        self, outcomes: Mapping[str, Outcome], alpha: float
+    ) -> tuple[dict[str, Judged], dict[str, str]]:
+        """The findings in reading order, and the root of each one that follows from another."""
+        adjusted = _adjusted_pvalues(outcomes)
+        judged = {
+            key: self._judge(key, outcomes[key], adjusted.get(key), alpha) for key in outcomes
+        }
+        causes = self._find_causes(judged)
+        for key, root in causes.items():
+            # Rows that pass for a curve are more than the tail of a wide spread.
+            if key == "mean" and (fault := judged[root].fault):
+                judged[root] = replace(judged[root], fault=replace(fault, is_firm=True))
+            if judged[key].counts:
+                judged[root] = replace(judged[root], is_caution=False)
+            if judged[key].status == Status.FAIL:  # a small fault that sets off a large one matters
+                severity = max(judged[root].outcome.severity, judged[key].outcome.severity)
+                outcome = replace(judged[root].outcome, severity=severity)
+                if judged[root].status == Status.MINOR:
+                    summary = (
+                        f"{outcome.summary} This can account for a larger fault: "
+                        f"{judged[key].headline}."
+                    )
+                    outcome = replace(outcome, summary=summary)
+                judged[root] = replace(judged[root], status=Status.FAIL, outcome=outcome)
+        return {key: judged[key] for key in _reading_order(judged, causes)}, causes
 
     def _judge(self, key: str, outcome: Outcome, adjusted: float | None, alpha: float) -> Judged:
         check, status, pvalue = CHECKS[key], outcome.status, outcome.pvalue
@@ -165,7 +193,7 @@ def _reading_order(judged: Mapping[str, Judged], causes: Mapping[str, str]) -> l
     def place(key: str) -> int:
         # Rows that may be only the tail of a wide spread wait their turn.
         fault = judged[key].fault
-        is_clear = fault is None or fault.is_firm or causes.get("mean") == key
+        is_clear = fault is None or fault.is_firm
         return FIRST.index(key) if key in FIRST and is_clear else len(FIRST)
 
     def rank(key: str) -> tuple[float, ...]:

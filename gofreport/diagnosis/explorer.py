@@ -1,25 +1,32 @@
-"""Follow-up questions about a diagnosed model, answered without refitting it."""
+"""Follow-up questions about a diagnosed model: other levels, groups, plots, and its repair."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gofreport.checks import needs
 from gofreport.checks.charts.residuals import variable_chart
 from gofreport.checks.charts.spec import Chart
+from gofreport.checks.context import Context
 from gofreport.checks.options import read_groups
 from gofreport.checks.results import Diagnosis, Finding, Status
 from gofreport.diagnosis.examination import Examination
 from gofreport.diagnosis.findings import Judged, measure
+from gofreport.diagnosis.proposal import Proposal, Request
+from gofreport.diagnosis.refitting import RefitError
 from gofreport.diagnosis.registry import CHECKS
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.model.terms import Variable
+from gofreport.repair.records import Plan
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.parallel import one_blas_thread
 from gofreport.runtime.words import (
     listing,
 )
+from gofreport.scripts.dispatch import writer_for
 
 
 @contextmanager
@@ -29,11 +36,20 @@ def steady_arithmetic() -> Iterator[None]:
         yield
 
 
+class Repaired(NamedTuple):
+    fit: object
+    explorer: "Explorer | None"  # None where nothing was changed
+    plan: Plan | None
+    dropped_rows: tuple[object, ...] = ()
+
+
 class Explorer:
-    def __init__(self, examination: Examination) -> None:
-        self._examination, self._context = examination, examination.context
+    def __init__(self, examination: Examination, request: Request) -> None:
+        self._examination, self._context, self._request = examination, examination.context, request
         options = self._context.options
         self.sparsity, self.beta_min = options.sparsity, options.beta_min
+        self._proposals: dict[float, Proposal] = {}
+        self.diagnosis = self._proposal(options.alpha).added_to(examination.diagnosis())
 
     @property
     def _all_variables(self) -> dict[str, Variable]:
@@ -79,7 +95,48 @@ class Explorer:
     def rejudge(self, *, alpha: float, sparsity: int | None, beta_min: float | None) -> Diagnosis:
         asked = self._context.with_options(alpha=alpha, sparsity=sparsity, beta_min=beta_min)
         with steady_arithmetic():
-            return self._examination.diagnosis(asked)
+            return self._proposal(alpha).added_to(self._examination.diagnosis(asked))
+
+    def steps_with(self, alpha: float, places: Sequence[int]) -> tuple[int, ...]:
+        """These suggestions, and those that they build on."""
+        return self._proposal(alpha).with_prerequisites(places)
+
+    def repaired(self, alpha: float, places: tuple[int, ...] | None = None) -> Repaired:
+        """With these suggestions; by default all that have code. Raises RuntimeError."""
+        proposal, request, model = self._proposal(alpha), self._request, self._context.model
+        places = proposal.coded if places is None else places
+        try:
+            if proposal.failure:
+                raise RefitError(proposal.failure)
+            if not places:
+                script = request.writer.write([]) if request.writer else None
+                plan = Plan(script.code, script.formula) if script else None
+                return Repaired(request.fitted, None, plan)
+            with steady_arithmetic():
+                done, plan = proposal.refit(places), proposal.outcome(places)
+        except RefitError as error:
+            raise RuntimeError(
+                f"The repaired model could not be fitted: {error}. Your own fit is unchanged. "
+                "Make the changes in report.suggestions by hand, and diagnose the result."
+            ) from error
+        # Groups and bounds on the coefficients were stated for other columns, in other units.
+        options = replace(
+            self._context.options, alpha=alpha, groups=None, beta_min=None, threshold=None
+        )
+        writer = writer_for(done.fit.model, *done.result)
+        with steady_arithmetic():
+            examination = Examination(Context(done.fit, options), self._examination.checks)
+            explorer = Explorer(
+                examination, replace(request, fitted=done.result.fit, writer=writer)
+            )
+        dropped = np.delete(np.arange(model.n_rows), done.places)
+        labels = model.row_labels(dropped[np.argsort(model.positions[dropped])])
+        return Repaired(done.result.fit, explorer, plan, tuple(dict.fromkeys(labels)))
+
+    def _proposal(self, alpha: float) -> Proposal:
+        if alpha not in self._proposals:
+            self._proposals[alpha] = Proposal(self._examination, alpha, self._request)
+        return self._proposals[alpha]
 
     def _plausible_sizes(self) -> Array:
         try:

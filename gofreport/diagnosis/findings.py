@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from gofreport.checks.context import Context
 from gofreport.checks.outcome import Check, Fault, Outcome
-from gofreport.checks.results import Finding, Status, Suggestion
+from gofreport.checks.results import Finding, Status
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.runtime.words import sentences, when
 
@@ -92,15 +92,6 @@ class Judged:
         """Whether it bears on the report's status: cautions and answers do not."""
         is_test = self.check.kind == "model" and not self.is_caution
         return is_test or self.status in (Status.FAIL, Status.ERROR)
-
-    @property
-    def suggestions(self) -> tuple[Suggestion, ...]:
-        """A failure always has one."""
-        if self.fault is None:
-            return ()
-        if self.fault.suggestions or self.status != Status.FAIL:
-            return self.fault.suggestions
-        return (Suggestion(self.fault.advice, check=self.check.key),)
 
     def as_finding(self, root: "Judged | None" = None, doubt: str = "") -> Finding:
         """`root` is the fault that this one follows from; `doubt` qualifies an answer."""

@@ -8,7 +8,7 @@ from gofreport.checks.fit.dependence import Found, find_dependence
 from gofreport.checks.fit.mean_search import directed_search
 from gofreport.model.changes import SetUnits
 from gofreport.model.structure import Grouping
-from gofreport.repair.terms import best_fix
+from gofreport.repair.search import COLUMN_PRICE, best_step
 
 # Units are adopted at about the level at which `independence` fails, or on a hint if the user
 # named them. Neither follows the user's level, which the widget changes without testing again.
@@ -40,7 +40,8 @@ def _is_real(context: Context, found: Found) -> bool:
 def _a_term_removes_it(context: Context) -> bool:
     if context.sample_rows is not None or not context.model.n_columns:
         return False
-    if (fix := best_fix(context.fit, directed_search(context).hits, ())) is None:
+    step = best_step(context.fit, directed_search(context).hits)
+    if step is None or step.gain <= COLUMN_PRICE * max(step.n_columns, 0.5):
         return False
-    left = find_dependence(context.of_repair(context.fit.after(fix.change)))
+    left = find_dependence(context.of_repair(step.after))
     return left is None or left.pvalue > NO_TRACE_PVALUE

@@ -15,7 +15,7 @@ from gofreport.fits.capabilities import (
 )
 from gofreport.inference.scores import Scores
 from gofreport.model.canonical import CanonicalModel
-from gofreport.model.changes import AddTerm, Change, SetFamily
+from gofreport.model.changes import Change
 from gofreport.model.laws.base import Law
 from gofreport.model.response import Response
 from gofreport.runtime.arrays import Array
@@ -82,12 +82,9 @@ class Fit(ABC):
     def after(self, change: Change) -> "Fit":
         """The changed model, fitted in the same way."""
 
-    @abstractmethod
-    def gain(self, change: AddTerm | SetFamily) -> tuple[float, int] | None:
-        """Roughly, the scaled deviance that a term or a link removes, and the slopes that it adds.
-
-        None if it adds nothing, or cannot be fitted.
-        """
+    def held_out_values(self) -> Array:
+        """Each row's fitted value from a fit without that row."""
+        self._lacks("has no leave-one-out predictions")
 
     def law(self) -> Law:
         self._lacks("states no distribution for the response")

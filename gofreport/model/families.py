@@ -71,6 +71,10 @@ class Family:
         return False
 
     @property
+    def has_estimated_shape(self) -> bool:
+        return False
+
+    @property
     def has_default_shape(self) -> bool:
         """Whether it was left at the library's default."""
         return False
@@ -199,6 +203,10 @@ class NegativeBinomial(Family):
     @property
     def has_fixed_shape(self) -> bool:
         return not self.alpha_estimated
+
+    @property
+    def has_estimated_shape(self) -> bool:
+        return self.alpha_estimated
 
     @property
     def has_default_shape(self) -> bool:

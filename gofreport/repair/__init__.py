@@ -1,1 +1,1 @@
-"""Changes worth trying on a faulty model, and what they gain in a refit."""
+"""Changes worth trying on a faulty model, the one yardstick for them, and what they change."""

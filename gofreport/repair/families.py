@@ -1,25 +1,17 @@
 """Other families for the same mean, and how well they fit."""
 
-from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
-from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
 from gofreport.model.changes import SetFamily
-from gofreport.model.families import (
-    GAMMA,
-    GAUSSIAN,
-    INVERSE_GAUSSIAN,
-    Family,
-    Support,
-)
+from gofreport.model.families import GAMMA, GAUSSIAN, INVERSE_GAUSSIAN, Support, as_family
 from gofreport.model.laws.base import Law
-from gofreport.model.links import Link
+from gofreport.repair.search import Step
+from gofreport.repair.yardstick import log_likelihood
 
 # In log-likelihood, for one more parameter: the 5% point of a likelihood ratio test, rounded.
 LEAST_GAIN = 2.0
@@ -34,36 +26,30 @@ class ZeroInflation(NamedTuple):
     explains_spread: bool  # better than overdispersion does
 
 
-def log_likelihood(fit: Fit) -> float:
-    return float(fit.law().log_density(fit.model.response.y).sum())
+def to_family(name: str) -> SetFamily:
+    family = as_family(name)
+    return SetFamily(family, family.default_link)
 
 
-def other_continuous_fits(fit: Fit) -> list[Fit]:
-    """With the same link."""
-    families, response = (GAUSSIAN, GAMMA, INVERSE_GAUSSIAN), fit.model.response
-    if response.family not in families or response.y.min() <= 0:
-        return []
-    return _usable(fit, [(other, response.link) for other in families if other != response.family])
-
-
-def gamma_fit(fit: Fit) -> Fit | None:
-    """In place of a constant variance, the best fit whose spread grows with its mean."""
-    response = fit.model.response
-    is_raw = response.family.has_constant_variance and not fit.model.origin.is_transformed
-    if not is_raw or response.y.min() <= 0:
+def best_continuous_family(fit: Fit) -> Step | None:
+    """With the same link, if it pays its price."""
+    families, model, response = (GAUSSIAN, GAMMA, INVERSE_GAUSSIAN), fit.model, fit.model.response
+    if response.family not in families or response.y.min() <= 0 or model.origin.is_transformed:
         return None
-    fits = _usable(fit, [(GAMMA, link) for link in dict.fromkeys([response.link, Link("log")])])
-    return min(fits, key=lambda other: other.losses().sum(), default=None)
+    others = (family for family in families if family != response.family)
+    steps = (Step.of(fit, SetFamily(family, response.link)) for family in others)
+    worthwhile = (step for step in steps if step.is_sound and step.merit > 0)
+    return max(worthwhile, key=lambda step: step.gain, default=None)
 
 
-def overdispersed_fit(fit: Fit) -> Fit | None:
-    """The fit with an estimated extra spread, if there is one and it is clearly better."""
+def overdispersed_step(fit: Fit) -> Step | None:
+    """To the family with an estimated extra spread, if there is one and it is clearly better."""
     response = fit.model.response
-    wider = response.family.overdispersed
-    for other in _usable(fit, [(wider, response.link)] if wider else []):
-        if log_likelihood(other) - log_likelihood(fit) >= LEAST_GAIN:
-            return other
-    return None
+    if response.family.overdispersed is None:
+        return None
+    step = Step.of(fit, SetFamily(response.family.overdispersed, response.link))
+    is_better = step.is_usable and log_likelihood(step.after) - log_likelihood(fit) >= LEAST_GAIN
+    return step if is_better else None
 
 
 def zero_inflation(fit: Fit) -> ZeroInflation:
@@ -87,16 +73,6 @@ def zero_inflation(fit: Fit) -> ZeroInflation:
         excess = ((y - rest.mean) ** 2 / rest.variance)[y > 0].mean() - 1
         leads = excess < MAX_EXCESS_LEFT * (fit.residuals().dispersion - 1)
     else:
-        rival = overdispersed_fit(fit) or fit
-        leads = likelihood > log_likelihood(rival)
+        rival = overdispersed_step(fit)
+        leads = likelihood > log_likelihood(rival.after if rival else fit)
     return ZeroInflation(share, likelihood - log_likelihood(fit), bool(leads))
-
-
-def _usable(fit: Fit, forms: Iterable[tuple[Family, Link]]) -> list[Fit]:
-    fits = []
-    for family, link in forms:
-        other = fit.after(SetFamily(family, link))
-        with suppress(NotApplicable):
-            other.residuals()
-            fits.append(other)
-    return fits

@@ -1,4 +1,4 @@
-"""The scale of the response that fits best, once each variable may also be logged."""
+"""The scale of the response that fits best, once the terms have been chosen to suit each scale."""
 
 from typing import NamedTuple
 
@@ -7,21 +7,45 @@ from scipy import special
 
 from gofreport.fits.interface import Fit
 from gofreport.inference.box_cox import BoxCox
-from gofreport.model.changes import Rescale
+from gofreport.model.canonical import CanonicalModel
+from gofreport.model.changes import Move, Reexpress, Rescale
+from gofreport.model.features import Operand
+from gofreport.model.kinds import Kind
+from gofreport.model.power import Power
+from gofreport.repair.search import Allows, Look, Step, grown
+from gofreport.repair.terms import is_straight
+from gofreport.repair.yardstick import price
 from gofreport.runtime.arrays import Array
 from gofreport.solvers.linalg import orthonormal_basis
 
 POWERS = (0.0, 0.5, -1.0)  # the log, the square root and the reciprocal
-# In twice the log-likelihood. A log in place of a variable adds no parameter, and pays half of
-# BIC's price at 400 rows, or this much for each row. The log of the response is the easiest to
-# read, so the other powers must beat it by as much.
-PRICE, PRICE_PER_ROW = 3.0, 0.02
+MOST_ZEROS = 0.1  # of the rows. With more, the likelihood follows the heap and not the scale
+# The log reads best, so it is taken if it has this share of the best power's merit. Derived: where
+# the reciprocal is right, the log still gets three quarters or a little more.
+LOG_SHARE = 0.9
 _MOST_LOGS = 12
 
 
-class Rescaling(NamedTuple):
-    change: Rescale
-    gain: float  # in twice the log-likelihood on the original scale, less the prices
+class _Start(NamedTuple):
+    moves: tuple[Move, ...]
+    cost: float
+
+
+def why_no_other_scale(model: CanonicalModel) -> str | None:
+    response = model.response
+    reasons = {
+        "Outside least squares, the link and the family set the scale.": not response.is_linear,
+        "The response is transformed already.": model.origin.is_transformed,
+        "The response has negative values, so it has no log or root.": response.y.min() < 0,
+        "No power of the response can spread out its heap of zeros.": np.mean(response.y == 0)
+        >= MOST_ZEROS,
+        "A response with so few levels has no scale to choose.": response.kind
+        in (Kind.BINARY, Kind.ORDINAL),
+        "Another scale would change what an offset, or a missing intercept, means.": (
+            not model.intercept or response.offset.any()
+        ),
+    }
+    return next((reason for reason, applies in reasons.items() if applies), None)
 
 
 def shift_for(y: Array) -> float:
@@ -37,61 +61,75 @@ def profile_of(fit: Fit, shift: float, basis: Array | None = None) -> BoxCox:
     return BoxCox.of(response.y + shift, np.sqrt(response.weights), basis)
 
 
-def best_rescaling(fit: Fit, shift: float, powers: tuple[float, ...] = POWERS) -> Rescaling:
+def best_rescaling(fit: Fit, shift: float, look: Look, allows: Allows | None = None) -> list[Step]:
+    """The step to another scale, and the terms that are then still missing.
+
+    The log is always followed up; another power only if it starts better.
+    """
+    starts = _starts(fit, shift, allows or (lambda move: True))
+    followed = dict.fromkeys([*starts[:1], *sorted(starts, key=lambda start: start.cost)[:1]])
+    firsts = [Step.of(fit, *start.moves) for start in followed]
+    routes = [
+        grown([first], first.after, look, allows)
+        for first in firsts
+        if first.is_usable and first.is_allowed(allows)
+    ]
+    best = max(routes, key=merit_of, default=[])
+    return next((r for r in routes if merit_of(r) >= LOG_SHARE * merit_of(best)), best)
+
+
+def merit_of(route: list[Step]) -> float:
+    return sum(step.merit for step in route)
+
+
+def _starts(fit: Fit, shift: float, allows: Allows) -> list[_Start]:
     """Logging one side alone is often worse than logging neither, so both sides move together."""
     model, profile = fit.model, profile_of(fit, shift)
-    names, columns = _loggable(fit), fit.predictor().columns.tolist()
-    price = max(PRICE, PRICE_PER_ROW * model.n_rows)
-    logs = [np.log(model.variables[name].values) for name in names]
-    design = np.column_stack([model.X[:, columns], *(log - log.mean() for log in logs)])
+    columns = fit.predictor().columns.tolist()
+    logs = [move for move in _possible_logs(fit) if allows(move)]
+    values = [move.operand.variable(model).values for move in logs]
+    design = np.column_stack([model.X[:, columns], *(log - log.mean() for log in values)])
     # Every choice of columns lies in one span, so each is a small problem in its coordinates.
     basis, _ = orthonormal_basis(design, profile.root_weight, True)
     inside = basis.T @ (np.c_[np.ones(len(design)), design] * profile.root_weight[:, None])
-    places = {name: 1 + columns.index(model.columns_of[name][0]) for name in names}
+    places = {move: 1 + columns.index(model.columns_of[move.operand.name][0]) for move in logs}
 
-    def best_for(power: float) -> Rescaling:
-        values = profile.residuals(power)
-        full = profile.root_weight * special.boxcox(np.exp(profile.logs), power)
-        target = full @ basis
-        outside = float(np.sum((values - basis @ (values @ basis)) ** 2))
+    def start_for(rescale: Rescale) -> _Start:
+        power = rescale.scale.exponent
+        residuals = profile.residuals(power)
+        target = profile.root_weight * special.boxcox(np.exp(profile.logs), power) @ basis
+        outside = float(np.sum((residuals - basis @ (residuals @ basis)) ** 2))
 
-        def cost(logged: tuple[str, ...]) -> float:
+        def cost(logged: tuple[Reexpress, ...]) -> float:
             chosen = np.arange(1 + len(columns))
-            for name in logged:
-                chosen[places[name]] = 1 + len(columns) + names.index(name)
+            for move in logged:
+                chosen[places[move]] = 1 + len(columns) + logs.index(move)
             part = inside[:, chosen]
             left = target - part @ np.linalg.lstsq(part, target, rcond=None)[0]
-            return profile.df * np.log(max(outside + left @ left, 1e-300)) + price * len(logged)
+            squares = max(outside + left @ left, 1e-300)
+            return profile.df * np.log(squares) + price(model, (rescale, *logged))
 
-        logged: tuple[str, ...] = ()
+        logged: tuple[Reexpress, ...] = ()
         while True:
-            others = [(*logged, name) for name in names if name not in logged]
+            others = [(*logged, move) for move in logs if move not in logged]
             if (better := min([logged, *others], key=cost)) == logged:
                 break
             logged = better
-        gain = profile.misfit(1.0) - cost(logged) - (price if power else 0.0)
-        return Rescaling(Rescale(power, shift, tuple(sorted(logged, key=places.__getitem__))), gain)
+        return _Start((rescale, *sorted(logged, key=places.__getitem__)), cost(logged))
 
-    return max(map(best_for, powers), key=lambda found: found.gain)
+    # The reciprocal of a shifted zero would be a gross outlier of our own making.
+    scales = [Rescale(Power(power, shift)) for power in POWERS if power >= 0 or not shift]
+    return [start_for(rescale) for rescale in scales if allows(rescale)]
 
 
-def _loggable(fit: Fit) -> list[str]:
-    """Positive variables whose only part in the model is one straight line."""
-    model, fitted = fit.model, set(fit.predictor().columns.tolist())
-    plain = {
-        term.variables[0]
-        for term in model.terms
-        if len(term.variables) == 1 and set(term.columns) <= fitted
-    }
-    names = [
-        name
-        for name in fit.predictor().strengths
-        if name in plain and len(model.columns_of[name]) == 1
-    ]
+def _possible_logs(fit: Fit) -> list[Reexpress]:
+    """Of positive variables whose only part in the model is one straight line."""
+    model = fit.model
+    names = [name for name in fit.predictor().strengths if len(model.columns_of[name]) == 1]
     return [
-        name
+        Reexpress(Operand(name, "log"))
         for name in names[:_MOST_LOGS]
-        if model.as_entered[name] is (variable := model.variables[name])
-        and variable.suits_a_log
+        if (variable := model.variables[name]).suits_a_log
         and variable.n_distinct > 2
+        and is_straight(model, name)
     ]

@@ -6,8 +6,7 @@ from gofreport.checks.results import Diagnosis, Finding, Status
 from gofreport.report.files import PathLike, written
 from gofreport.report.layout import PROBLEMS, entries
 from gofreport.report.phrases import name_of, shown_pvalue, with_p
-from gofreport.report.report import Report
-from gofreport.report.text import aligned, model_lines, paragraph
+from gofreport.report.text import aligned, model_lines, paragraph, plan_lines
 from gofreport.runtime.interrupts import guarded
 
 _SEVERITY = {Status.PASS: 0, Status.INFO: 0, Status.MINOR: 1, Status.FAIL: 2}
@@ -61,8 +60,9 @@ class Comparison:
     A notebook shows it as a page, and ``print`` as text.
     """
 
-    def __init__(self, before: Diagnosis, after: Diagnosis) -> None:
-        self._before, self._after = before, after
+    def __init__(self, before: Diagnosis, after: Diagnosis, is_repair: bool = False) -> None:
+        """In a repair, the suggestions and the plan of `before` are what led to `after`."""
+        self._before, self._after, self._is_repair = before, after, is_repair
         was, now = ({e.finding.key: e.finding for e in entries(d)} for d in (before, after))
         changes = [
             _Change(name_of(finding), finding.kind, was.get(key), now.get(key))
@@ -79,7 +79,7 @@ class Comparison:
         path : str or Path, optional
             A file to write the page to as well. A failed write leaves an earlier file intact.
         """
-        return written(self._render("Two models compared"), path)
+        return written(self._render(self._title), path)
 
     def _repr_html_(self) -> str:
         return self._render(None)
@@ -92,8 +92,15 @@ class Comparison:
         ]
         lines = [paragraph(self._headline()), ""]
         lines += model_lines(self._before, "Before: ") + model_lines(self._after, "After:  ")
+        lines += plan_lines(self._before, "What was done") if self._is_repair else []
         lines += ["", *aligned([["Check", "Before", "After", "Change"], *rows])]
+        if self._is_repair:
+            return "\n".join([*lines, "", paragraph(self._after.verdict, "Now: ")])
         return "\n".join([*lines, "", paragraph(_CAUTION)])
+
+    @property
+    def _title(self) -> str:
+        return "The repaired model" if self._is_repair else "Two models compared"
 
     def _headline(self) -> str:
         sentences = [
@@ -123,29 +130,9 @@ class Comparison:
             after=self._after,
             changes=self._changes,
             caution=_CAUTION,
+            title=self._title,
+            is_repair=self._is_repair,
         )
-
-
-def compare(before: Report, after: Report) -> Comparison:
-    """Show two reports side by side, to see what a change to the model fixed.
-
-    Parameters
-    ----------
-    before, after : Report
-        The results of `diagnose` for the two models.
-
-    Returns
-    -------
-    Comparison
-        Displays itself in a notebook, prints as text, and has ``to_html(path=None)``.
-    """
-    for argument, report in (("before", before), ("after", after)):
-        if not isinstance(report, Report):
-            raise TypeError(
-                f"`{argument}` must be a Report; got {type(report).__name__}. "
-                "Call compare(diagnose(first_fit), diagnose(second_fit))."
-            )
-    return Comparison(before._diagnosis, after._diagnosis)
 
 
 def _cell(finding: Finding | None) -> str:

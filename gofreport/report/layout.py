@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from gofreport.checks.charts.spec import Chart, Layer
 from gofreport.checks.results import Diagnosis, Finding, Status
 from gofreport.report.phrases import name_of
+from gofreport.runtime.words import when
 
 PROBLEMS = (Status.FAIL, Status.MINOR, Status.ERROR)
 
@@ -75,6 +76,9 @@ def skipped(diagnosis: Diagnosis) -> list[Finding]:
 
 def next_steps(diagnosis: Diagnosis) -> list[tuple[str, str | None]]:
     """Each suggestion and its term. A saved report may hold only the advice on each root cause."""
+    if diagnosis.plan:  # its code says more than the terms would
+        omitted = " The code below does not do this."
+        return [(s.text + when(s.code is None, omitted), None) for s in diagnosis.suggestions]
     if diagnosis.suggestions:
         return [(suggestion.text, suggestion.term) for suggestion in diagnosis.suggestions]
     roots = [entry.finding for entry in entries(diagnosis) if entry.cause is None]

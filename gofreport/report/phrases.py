@@ -4,6 +4,8 @@ import math
 import re
 
 from gofreport.checks.results import Diagnosis, Finding
+from gofreport.repair.records import Effect, Estimate, Plan
+from gofreport.runtime.words import counted, number, when
 
 SMALLEST_SHOWN = 0.0001
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -58,6 +60,25 @@ def pvalue_note(diagnosis: Diagnosis) -> str:
         "is small enough beside the others, so that a correct "
         f"model is flagged at most about {100 * diagnosis.alpha:.3g}% of the time."
     )
+
+
+def effect_row(effect: Effect) -> list[str]:
+    """The name, the estimates before and after, and how the conclusion shifts."""
+    names = dict.fromkeys(each.name for each in (effect.before, effect.after) if each)
+    return [" → ".join(names), _estimate(effect.before), _estimate(effect.after), effect.shift]
+
+
+def _estimate(estimate: Estimate | None) -> str:
+    if estimate is None:
+        return ""
+    if estimate.standard_error is None:
+        return "cannot be estimated"
+    value, error = number(estimate.value), number(estimate.standard_error, 2)
+    return f"{value} (SE {error}, {with_p(pvalue_text(estimate.pvalue))})"
+
+
+def unlisted_note(plan: Plan) -> str:
+    return when(plan.n_unlisted, f"Not listed: {counted(plan.n_unlisted, 'more coefficient')}.")
 
 
 def printable(text: str) -> str:

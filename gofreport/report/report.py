@@ -1,12 +1,14 @@
-"""What `diagnose` returns."""
+"""What `diagnose` returns, and what is made from it: a repair, or a comparison."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from gofreport.checks.results import Diagnosis, Finding, Status, Suggestion
 from gofreport.report import storage
+from gofreport.report.comparison import Comparison
 from gofreport.report.files import PathLike, written
-from gofreport.report.text import render_text
+from gofreport.report.text import render_text, unchanged_text
 from gofreport.runtime.arguments import did_you_mean
 from gofreport.runtime.interrupts import guarded
 
@@ -45,8 +47,49 @@ class Report:
 
     @property
     def suggestions(self) -> tuple[Suggestion, ...]:
-        """Changes to try, the most promising first."""
+        """The steps of the plan that `repair` carries out, in order."""
         return self._diagnosis.suggestions
+
+    @guarded
+    def repair(self) -> "Repair":
+        """Make every suggested change that has code, in the model's own library.
+
+        Your model and data are not altered.
+
+        Returns
+        -------
+        Repair
+
+        Raises
+        ------
+        ValueError
+            If the report was loaded from JSON or a pickle, and so holds no data.
+        RuntimeError
+            If the changed model cannot be fitted.
+
+        Examples
+        --------
+        >>> import statsmodels.api as sm
+        >>> from gofreport import diagnose
+        >>> engel = sm.datasets.engel.load_pandas().data
+        >>> diagnose(sm.OLS.from_formula("foodexp ~ income", engel).fit()).repair().formula
+        'np.log(foodexp) ~ np.log(income)'
+        """
+        if self._explorer is None:
+            raise ValueError(
+                "This report was loaded without the model's data, so it cannot refit the model. "
+                "Run diagnose again and call repair() on that report, or run the code it shows."
+            )
+        done = self._explorer.repaired(self._diagnosis.alpha)
+        return Repair(
+            steps=self.suggestions,
+            fit=done.fit,
+            report=Report(done.explorer.diagnosis, done.explorer) if done.explorer else self,
+            code=done.plan.code if done.plan else None,
+            formula=done.plan.formula if done.plan else self._diagnosis.formula,
+            dropped_rows=done.dropped_rows,
+            _before=replace(self._diagnosis, plan=done.plan) if done.explorer else None,
+        )
 
     @guarded
     def to_html(self, path: PathLike | None = None) -> str:
@@ -125,8 +168,8 @@ class Report:
         """An interactive view for a running notebook.
 
         Browse the checks, plot the residuals against any variable, move the level and the
-        hypotheses without refitting, test terms as a group, and save the page. The report itself
-        does not change.
+        hypotheses without refitting, test terms as a group, apply and undo suggestions, and save
+        the page. The report itself does not change.
         """
         from gofreport.report.widget import build_widget
 
@@ -165,3 +208,80 @@ class Report:
     def __reduce__(self) -> tuple[Any, ...]:
         # The explorer holds the user's data, which a saved report should not carry.
         return type(self), (self._diagnosis,)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Repair:
+    """A repaired model, as made by `Report.repair`.
+
+    A notebook shows it before and after, with the conclusions that changed; ``print`` gives the
+    same as text.
+
+    Attributes
+    ----------
+    steps : tuple of Suggestion
+        In order; empty when nothing needs changing. One whose `code` is None was not applied.
+    fit : object
+        The refit, an ordinary object of your library. Your own fit if no step was applied.
+    report : Report
+        The report on `fit`.
+    code : str or None
+        Python that makes all the steps, in the manner of `Suggestion.code`. None only if no step
+        was applied, and your fit does not record how it was made.
+    formula : str or None
+        The new formula, for a formula fit.
+    dropped_rows : tuple
+        The labels of the rows that the repair left out, or their positions if they have none.
+    """
+
+    steps: tuple[Suggestion, ...]
+    fit: Any
+    report: Report
+    code: str | None
+    formula: str | None
+    dropped_rows: tuple[Any, ...]
+    _before: Diagnosis | None = field(kw_only=True)  # None where nothing was changed
+
+    @guarded
+    def to_html(self, path: PathLike | None = None) -> str:
+        """The repair as one page that needs no network and no script.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            A file to write the page to as well. A failed write leaves an earlier file intact.
+        """
+        return self._view().to_html(path)
+
+    def _repr_html_(self) -> str:
+        return self._view()._repr_html_()
+
+    def __repr__(self) -> str:
+        return repr(self._view()) if self._before else unchanged_text(self.report._diagnosis)
+
+    def _view(self) -> Comparison | Report:
+        if self._before is None:
+            return self.report
+        return Comparison(self._before, self.report._diagnosis, is_repair=True)
+
+
+def compare(before: Report, after: Report) -> Comparison:
+    """Show two reports side by side, to see what a change to the model fixed.
+
+    Parameters
+    ----------
+    before, after : Report
+        The results of `diagnose` for the two models.
+
+    Returns
+    -------
+    Comparison
+        Displays itself in a notebook, prints as text, and has ``to_html(path=None)``.
+    """
+    for argument, report in (("before", before), ("after", after)):
+        if not isinstance(report, Report):
+            raise TypeError(
+                f"`{argument}` must be a Report; got {type(report).__name__}. "
+                "Call compare(diagnose(first_fit), diagnose(second_fit))."
+            )
+    return Comparison(before._diagnosis, after._diagnosis)

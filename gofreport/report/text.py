@@ -5,18 +5,23 @@ from collections.abc import Sequence
 
 from gofreport.checks.results import Diagnosis, Status
 from gofreport.report.layout import Entry, next_steps, parts, skipped
-from gofreport.report.phrases import name_of, printable, pvalue_note, shown_pvalue, with_p
+from gofreport.report.phrases import (
+    effect_row,
+    name_of,
+    printable,
+    pvalue_note,
+    shown_pvalue,
+    unlisted_note,
+    with_p,
+)
+from gofreport.runtime.words import sentences
 
 WIDTH = 96
 
 
 def render_text(diagnosis: Diagnosis) -> str:
     lines = [paragraph(diagnosis.verdict), *model_lines(diagnosis)]
-    if steps := next_steps(diagnosis):
-        lines += ["", "What to try next"]
-        for number, (text, term) in enumerate(steps, start=1):
-            lines.append(paragraph(text, f"  {number}. "))
-            lines += [f"     + {printable(term)}"] if term else []
+    lines += plan_lines(diagnosis, "What to try next")
     for part in parts(diagnosis):
         lines += ["", part.heading] + ([paragraph(part.caveat, "  ")] if part.caveat else [])
         rows = aligned([_row(entry) for entry in part.entries])
@@ -34,6 +39,32 @@ def render_text(diagnosis: Diagnosis) -> str:
     if notes := [note for note in (*diagnosis.notes, pvalue_note(diagnosis)) if note]:
         lines += ["", *map(paragraph, notes)]
     return "\n".join(lines)
+
+
+def plan_lines(diagnosis: Diagnosis, heading: str) -> list[str]:
+    """The steps, their code, and what they change."""
+    steps, plan = next_steps(diagnosis), diagnosis.plan
+    lines = ["", heading] if steps else []
+    for number, (text, term) in enumerate(steps, start=1):
+        lines.append(paragraph(text, f"  {number}. "))
+        lines += [f"     + {printable(term)}"] if term else []
+    if plan is None:
+        return lines
+    lines += ["", *(f"    {printable(line)}".rstrip() for line in plan.code.split("\n"))]
+    if plan.consequences:
+        lines += ["", "What it changes", *(paragraph(line, "  - ") for line in plan.consequences)]
+    if plan.effects:
+        rows = [["Coefficient", "Before", "After", ""], *map(effect_row, plan.effects)]
+        lines += ["", *aligned(rows)]
+    notes = sentences(unlisted_note(plan), plan.reading, plan.caveat)
+    return lines + (["", paragraph(notes, "  ")] if notes else [])
+
+
+def unchanged_text(diagnosis: Diagnosis) -> str:
+    """For a repair in which no step was applied."""
+    opening = "No refit can make these changes" if diagnosis.suggestions else "Nothing to change"
+    lines = [paragraph(f"{opening}, so the fit is your own. {diagnosis.verdict}")]
+    return "\n".join([*lines, *plan_lines(diagnosis, "What to do by hand")])
 
 
 def model_lines(diagnosis: Diagnosis, lead: str = "") -> list[str]:

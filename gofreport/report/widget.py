@@ -12,6 +12,7 @@ from gofreport.report.files import expanded, write_text
 from gofreport.report.layout import Entry, entries
 from gofreport.report.page import render, render_report
 from gofreport.report.phrases import name_of
+from gofreport.report.repair_pane import RepairPane
 
 if TYPE_CHECKING:
     from gofreport.diagnosis.explorer import Explorer
@@ -22,7 +23,7 @@ BETA_MIN_STEPS = 100
 _LABEL = {"description_width": "initial"}
 _NO_DATA = (
     "This report was loaded without the model's data, so you can only browse and save it. "
-    "Run diagnose again to plot residuals, test groups or move the sliders."
+    "Run diagnose again to try repairs, plot residuals, test groups or move the sliders."
 )
 
 
@@ -33,7 +34,12 @@ def build_widget(diagnosis: Diagnosis, explorer: "Explorer | None") -> ui.VBox:
         controls = _message(_NO_DATA)
     else:
         controls = _sliders(view, explorer)
-        panes |= {"Residuals": _residual_pane(explorer), "Group test": _group_pane(explorer)}
+        view.repair = RepairPane(diagnosis, explorer)
+        panes |= {
+            "Repair": view.repair.box,
+            "Residuals": _residual_pane(explorer),
+            "Group test": _group_pane(explorer),
+        }
     tabs = ui.Tab(list(panes.values()), titles=list(panes), layout={"margin": "12px 0 8px"})
     return ui.VBox([view.verdict, controls, tabs, _save_row(view)], layout={"max_width": "940px"})
 
@@ -46,6 +52,7 @@ class _View:
         self.verdict = ui.HTML(layout={"margin": "0 2px 12px"})
         self.overview, self._section = ui.HTML(), ui.HTML()
         self._shown: Entry | None = None
+        self.repair: RepairPane | None = None
         options = [(name_of(entry.finding), entry.finding.key) for entry in entries(diagnosis)]
         self._choice = ui.Dropdown(options=options, description="Check", style=_LABEL)
         self._choice.observe(lambda _: self._show_section(), "value")
@@ -53,6 +60,8 @@ class _View:
         self.show(diagnosis)
 
     def show(self, diagnosis: Diagnosis) -> None:
+        if self.repair and diagnosis.alpha != self.diagnosis.alpha:
+            self.repair.offer(diagnosis)
         self.diagnosis = diagnosis
         self.verdict.value = render("view.html", verdict=diagnosis)
         self.overview.value = render("view.html", overview=diagnosis)

@@ -46,6 +46,8 @@ def with_scale(results: Any, record: Regression) -> Covariance:
     name, is_free = type(results.model).__name__, response.family.has_free_scale
     is_tweedie = type(getattr(results.model, "family", None)).__name__ == "Tweedie"
     used = float(getattr(results, "scale", np.nan)) if name in ("GLM", *_LEAST_SQUARES) else 1.0
+    if getattr(results, "cov_type", "") in ("fixed scale", "fixed_scale"):
+        used = float(results.cov_kwds.get("scale", used))  # older versions leave `scale` estimated
     # A penalised fit has no scale, but choosing the Tweedie family says that it is free.
     if not is_free and (is_tweedie or (np.isfinite(used) and used != 1)):
         covariance = replace(covariance, kind="quasi", label="quasi-likelihood scale")

@@ -10,7 +10,9 @@ from gofreport.checks.charts.coefficients import separation_chart
 from gofreport.fits.capabilities import Estimation, Separation
 from gofreport.fits.interface import Fit
 from gofreport.model.canonical import CanonicalModel
-from gofreport.model.terms import Term, elapsed_days_code
+from gofreport.model.changes import DropTerms, Reexpress
+from gofreport.model.features import Operand
+from gofreport.model.terms import Term
 from gofreport.runtime.words import (
     agree,
     counted,
@@ -32,14 +34,13 @@ def identifier_factors(model: CanonicalModel, estimation: Estimation) -> Iterato
         is_table = estimation.least_df == 1 and not variable.is_date  # saturating one is legitimate
         if is_table or np.sum(np.bincount(variable.values) == 1) <= model.n_rows / 2:
             continue
-        name, code = variable.name, None
+        name = variable.name
         advice = (
             f"If {name} is a number or a date stored as text, convert it; if it names the rows, "
             "drop it."
         )
         if variable.is_date:
             advice = f"Replace {name} by the elapsed time."
-            code = f"{elapsed_days_code(name)} - {term.name}" if model.origin.formula else None
         yield Problem(
             "identifier_factor",
             True,
@@ -49,7 +50,7 @@ def identifier_factors(model: CanonicalModel, estimation: Estimation) -> Iterato
             "nothing to estimate the other effects from.",
             advice,
             (name,),
-            term=code,
+            moves=(Reexpress(Operand(name, "elapsed")),) if variable.is_date else (),
         )
 
 
@@ -104,6 +105,7 @@ def aliasing(model: CanonicalModel, estimation: Estimation) -> Iterator[Problem]
         for j, partners in found.items()
     ]
     involved = sorted({j for column, partners in found.items() for j in (column, *partners)})
+    advice, terms = _remedy_for_aliasing(model, estimation, involved)
     yield Problem(
         "aliased",
         False,
@@ -112,13 +114,16 @@ def aliasing(model: CanonicalModel, estimation: Estimation) -> Iterator[Problem]
         f"{when(len(clauses) > 4, '; and more')}. The data cannot determine their separate "
         "coefficients. Fitted values are not affected, and degrees of freedom here use the rank, "
         f"{estimation.rank}.",
-        _remedy_for_aliasing(model, estimation, involved),
+        advice,
         tuple(names[j] for j in involved),
+        moves=(DropTerms(terms),) if terms else (),
     )
 
 
-def _remedy_for_aliasing(model: CanonicalModel, estimation: Estimation, involved: list[int]) -> str:
-    """In terms, because a formula cannot drop one column of a term."""
+def _remedy_for_aliasing(
+    model: CanonicalModel, estimation: Estimation, involved: list[int]
+) -> tuple[str, tuple[str, ...]]:
+    """The advice, and the terms to drop or centre: a formula cannot drop one column of a term."""
     vectors = estimation.null_space
     assert vectors is not None
     terms = [term for term in model.terms if not set(term.columns).isdisjoint(involved)]
@@ -158,7 +163,7 @@ def _remedy_for_aliasing(model: CanonicalModel, estimation: Estimation, involved
             f"Some columns of {left[-1].name} are empty or repeat other terms. Merge its rare "
             "levels or leave it out, or keep it and read only the tests of whole terms."
         )
-    return sentences(*remedies)
+    return sentences(*remedies), (*(term.name for term in centred), *dropped)
 
 
 def _has_every_level(model: CanonicalModel, term: Term) -> bool:

@@ -8,6 +8,7 @@ from gofreport.checks.cautions.problem import Problem
 from gofreport.checks.wording import pearson_scale_code, takes_trials_for_rows
 from gofreport.fits.capabilities import Estimation
 from gofreport.model.canonical import CanonicalModel
+from gofreport.model.changes import SetErrors
 from gofreport.model.covariance import ENOUGH_CLUSTERS, Departure
 from gofreport.runtime.words import (
     agree,
@@ -40,6 +41,7 @@ def wrong_scale(model: CanonicalModel) -> Iterator[Problem]:
         f"Your fit uses a scale of {number(scale.used)}, but its residuals show "
         f"{number(scale.observed)}, so its standard errors are {factor} times too {size}.",
         advice,
+        moves=() if Departure.ZERO_WEIGHTS in covariance.departures else (SetErrors("scale"),),
     )
 
 

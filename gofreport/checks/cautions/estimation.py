@@ -7,7 +7,7 @@ from gofreport.checks.cautions import design_problems, error_problems, fitting_p
 from gofreport.checks.cautions.problem import Problem
 from gofreport.checks.context import Context
 from gofreport.checks.outcome import Check, Fault, Outcome
-from gofreport.checks.results import Status, Suggestion
+from gofreport.checks.results import Status
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
 from gofreport.runtime.words import (
@@ -34,13 +34,12 @@ def run(context: Context) -> Outcome:
         summary = f"The fit shows no sign of {sought}failure to converge."
         return Outcome("The fit worked", summary, Status.PASS, method=method, notes=notes)
     lead = problems[0]
-    suggestion = Suggestion(lead.advice, lead.columns, lead.term, check="estimation")
     fault = Fault(
         lead.headline,
         capitalised(lead.headline),
         sentences(*(problem.summary for problem in problems)),
         sentences(*(problem.advice for problem in problems)),
-        suggestions=(suggestion,) if lead.fails else (),
+        moves=next((p.moves for p in problems if p.moves and p.fails == lead.fails), ()),
     )
     return Outcome(
         fault.brief,

@@ -9,6 +9,7 @@ from gofreport.checks.wording import default_alpha_warning
 from gofreport.fits.capabilities import Estimation, NotApplicable
 from gofreport.fits.interface import Fit
 from gofreport.model.canonical import CanonicalModel
+from gofreport.model.changes import SetLink
 from gofreport.runtime.words import (
     counted,
     listing,
@@ -39,6 +40,7 @@ def impossible_means(model: CanonicalModel) -> Iterator[Problem]:
             f"The {response.link} link gives {counted(count, 'row')} a mean that a "
             f"{response.family} response cannot have.",
             f"Use the {response.family.default_link} link.",
+            moves=(SetLink(response.family.default_link),),
         )
 
 

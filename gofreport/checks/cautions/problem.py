@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from gofreport.checks.charts.spec import Chart
+from gofreport.model.changes import Move
 
 
 class Problem(NamedTuple):
@@ -13,5 +14,5 @@ class Problem(NamedTuple):
     advice: str
     columns: tuple[str, ...] = ()
     charts: tuple[Chart, ...] = ()
-    term: str | None = None  # that mends it, to append to the formula
+    moves: tuple[Move, ...] = ()  # that mend it
     is_note: bool = False  # worth knowing, but no problem with the fit

@@ -9,11 +9,11 @@ from gofreport.checks import needs
 from gofreport.checks.charts.shapes import calibration_chart
 from gofreport.checks.context import Context
 from gofreport.checks.outcome import Check, Fault, Outcome
-from gofreport.checks.results import Suggestion
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
 from gofreport.inference.hosmer_lemeshow import RiskGroups, risk_groups
 from gofreport.inference.probes import Probe
+from gofreport.model.changes import DropClassWeights
 from gofreport.model.families import Support
 from gofreport.model.terms import Role
 from gofreport.runtime.arrays import Array
@@ -102,17 +102,9 @@ def _class_weighted(fit: Fit, mu: Array) -> Outcome:
     """Class weights shift the user's own probabilities, so those are what is judged."""
     y, weights = fit.model.response.y, fit.model.response.weights
     groups = risk_groups(y, weights, mu)
-    predicted, observed, refitted = (
-        percent(np.average(values, weights=weights)) for values in (mu, y, fit.residuals().mean)
-    )
+    predicted, observed = (percent(np.average(values, weights=weights)) for values in (mu, y))
     exponent = 2 if fit.model.origin.weight_kind == "sampling" else 1
     z = weights @ (y - mu) / np.sqrt(weights**exponent @ (mu * (1 - mu)))
-    suggestion = Suggestion(
-        "Drop class_weight and move the decision threshold instead. In a refit the average "
-        f"predicted probability went from {predicted} to {refitted}, against an "
-        f"observed {observed} (exploratory).",
-        check="calibration",
-    )
     fault = Fault(
         "class weighting has distorted its predicted probabilities",
         "Class weights distort the probabilities",
@@ -121,7 +113,7 @@ def _class_weighted(fit: Fit, mu: Array) -> Outcome:
         "Refit without class weights, or recalibrate on held-out data, before you use the "
         "probabilities.",
         effect_text=_size(fit, groups),
-        suggestions=(suggestion,),
+        moves=(DropClassWeights(),),
     )
     return replace(
         _measured(fit, groups),

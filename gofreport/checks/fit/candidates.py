@@ -5,16 +5,16 @@ import numpy as np
 from gofreport.checks import needs
 from gofreport.checks.charts.residuals import variable_chart
 from gofreport.checks.context import Context
-from gofreport.checks.fit.deviance import explained_share, exploratory, size_of, unselected_share
+from gofreport.checks.fit.deviance import explained_share, size_of, unselected_share
 from gofreport.checks.outcome import Check, Fault, Outcome
-from gofreport.checks.results import Suggestion
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
 from gofreport.inference.probes import Probe, Search
 from gofreport.model.changes import AddTerm
+from gofreport.model.features import Feature, Operand, Shape
 from gofreport.model.terms import Variable
-from gofreport.repair.gain import deviance_share
-from gofreport.repair.terms import FURTHER_FIX_PVALUE, MAX_FIXES
+from gofreport.repair.search import FURTHER_PVALUE, MAX_TERMS, Step
+from gofreport.repair.yardstick import deviance_share
 from gofreport.runtime.words import (
     agree,
     counted,
@@ -72,30 +72,21 @@ def _search(context: Context, candidates: list[Variable]) -> Search:
 
 def _fault(context: Context, found: Search) -> Fault:
     start = current = context.sampled().fit
-    by_name = {variable.name: variable for variable in start.model.candidates}
-    suggestions: list[Suggestion] = []
-    total = 0.0
-    while len(suggestions) < MAX_FIXES:
+    names: list[str] = []
+    steps: list[tuple[AddTerm, ...]] = []
+    while len(steps) < MAX_TERMS:
         probe = found.hits[0].probe
-        variable = by_name[probe.names[0]]
-        columns, term, what = variable.design_columns(), variable.code, variable.name
-        if probe.shape == "square":
-            columns = (columns - columns.mean()) ** [1, 2]
-            term, what = f"{term} + I({term}**2)", f"{what} and its square"
-        current = current.after(AddTerm(term, columns, (variable,)))
-        before, total = total, deviance_share(start, current)
-        text = f"Add {what}. {exploratory(max(total - before, 0.0), bool(suggestions))}"
-        suggestions.append(
-            Suggestion(text, probe.names, term, "candidates", (f"add:{variable.name}",))
-        )
+        shapes: list[Shape] = ["linear", "square"] if probe.shape == "square" else ["linear"]
+        names.append(probe.names[0])
+        steps.append(tuple(AddTerm(Feature(shape, (Operand(names[-1]),))) for shape in shapes))
+        current = Step.of(current, *steps[-1]).after
         try:
             found = _search(context.of_repair(current), _really_left_out(current))
         except NotApplicable:
             break
-        added = [suggestion.variables for suggestion in suggestions]
-        if found.pvalue > FURTHER_FIX_PVALUE or found.hits[0].probe.names in added:
+        if found.pvalue > FURTHER_PVALUE or found.hits[0].probe.names[0] in names:
             break
-    names = [suggestion.variables[0] for suggestion in suggestions]
+    total = deviance_share(start, current)
     size = size_of(start, total)
     belongs = f"{listing(names)} {agree(len(names), 'belongs', 'belong')} in the model"
     return Fault(
@@ -107,7 +98,7 @@ def _fault(context: Context, found: Search) -> Fault:
         size=(total, size.severity),
         effect_text=size.describe("What is left out accounts for"),
         details={"variables": names},
-        suggestions=tuple(suggestions),
+        moves=steps[0],
         repaired=current,
     )
 

@@ -13,7 +13,9 @@ from gofreport.inference.clustering import Likeness, beyond_clusters, successive
 from gofreport.inference.multiplicity import sidak
 from gofreport.inference.serial import SerialCorrelation, serial_correlation
 from gofreport.model.canonical import CanonicalModel
+from gofreport.model.changes import SetErrors
 from gofreport.model.structure import FEWEST_BLOCKS, Grouping, Units, time_blocks
+from gofreport.repair.errors import error_ratios
 
 MIN_TIMES = 15  # with fewer, a correlation is uncertain by more than 0.25
 # Under skewed errors of uneven spread, ranks have a slight drift, which more rows would detect.
@@ -48,6 +50,14 @@ class Dependence:
             "panel": f"the residuals are correlated over time within each {name}",
             "serial": "the residuals are correlated over time",
         }[self.kind]
+
+    def errors(self) -> SetErrors:
+        """The standard errors that allow for it."""
+        if self.kind != "serial":
+            return SetErrors("cluster", self.grouping.name)
+        return SetErrors(
+            "pooled" if self.has_repeated_times else "hac", self.grouping.name, self.lags
+        )
 
     def units(self) -> Units:
         if self.kind == "serial":
@@ -86,7 +96,7 @@ def find_dependence(context: Context) -> Found | None:
             pvalue, best = best.likeness.pvalue, next(plain, best)
         else:
             pvalue = best.likeness.pvalue
-        ratios = needs.if_possible(_error_ratios, context.fit, best) or {}
+        ratios = needs.if_possible(error_ratios, context.fit, best.errors()) or {}
         return Found(best, float(sidak(pvalue, len(tried))), tried, ratios)
 
     return context.remember("dependence", find)
@@ -133,16 +143,3 @@ def _panel_unit(model: CanonicalModel, time: Grouping) -> Grouping | None:
         if np.diff(cells).all():
             return unit
     return None
-
-
-def _error_ratios(fit: Fit, dependence: Dependence) -> dict[str, float]:
-    """With statsmodels' corrections, and without the dummies of the grouping itself."""
-    model, grouping = fit.model, dependence.grouping
-    ratios = fit.coefficients().error_ratios(times=grouping.codes, lags=dependence.lags)
-    count, factor = grouping.count, 1.0
-    if count < model.n_rows:
-        factor = np.sqrt(count / (count - 1) * (model.n_rows - 1) / fit.residuals().df)
-    variable = model.variables.get(grouping.name)
-    own = model.columns_of[grouping.name] if variable and variable.levels else []
-    dummies = {model.names[j] for j in own}
-    return {name: factor * ratio for name, ratio in ratios.items() if name not in dummies}

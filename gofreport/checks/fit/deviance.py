@@ -8,7 +8,7 @@ from gofreport.fits.interface import Fit
 from gofreport.inference.probes import Search
 from gofreport.inference.scores import z_score
 from gofreport.model.families import Support
-from gofreport.runtime.words import number, percent, when
+from gofreport.runtime.words import number, percent
 
 # Conventions, in residual standard deviations: Cohen's small effect, and for probabilities half
 # of it, which is 5 points at a rate of 50%.
@@ -60,10 +60,3 @@ def unselected_share(fit: Fit, pvalue: float) -> float:
 
 def _share(fit: Fit, z: float) -> float:
     return max(z**2 - 1, 0.0) / (z**2 + fit.residuals().df)
-
-
-def exploratory(share: float, further: bool = False) -> str:
-    return (
-        f"In a refit this removed {when(further, 'a further ')}{percent(share)} of the residual "
-        "deviance (exploratory)."
-    )

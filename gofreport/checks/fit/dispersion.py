@@ -6,18 +6,14 @@ from gofreport.checks import needs
 from gofreport.checks.charts.shapes import null_chart, scatter_chart
 from gofreport.checks.charts.spec import Chart
 from gofreport.checks.context import Context
-from gofreport.checks.fit.robust_errors import robust_errors_suggestion
 from gofreport.checks.outcome import Check, Fault, Outcome
-from gofreport.checks.results import Suggestion
 from gofreport.checks.wording import default_alpha_warning, pearson_scale_code, simulations
 from gofreport.fits.bootstrap import Replicates
 from gofreport.fits.interface import Fit
 from gofreport.inference.montecarlo import SimulatedTest
 from gofreport.inference.scores import information_weights, t_pvalue
+from gofreport.model.changes import SetErrors
 from gofreport.model.families import Support
-from gofreport.repair.families import (
-    overdispersed_fit,
-)
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import (
     number,
@@ -86,22 +82,15 @@ def _fault(context: Context, ratio: float, charts: tuple[Chart, ...]) -> Fault:
     too_wide, has_trials = ratio > 1, family.support is Support.PROPORTION
     fault, times = "overdispersed" if too_wide else "underdispersed", _ratio_text(ratio)
     how = fit.model.origin.hint(pearson_scale_code(fit.model, ratio))
-    wider_family = _negative_binomial_suggestion(context) or Suggestion(
-        f"Estimate the scale{how}, as in a quasi-likelihood fit. In a refit this multiplied every "
-        f"standard error by {_ratio_text(np.sqrt(ratio))} (exploratory).",
-        check="dispersion",
-        moves=("errors:scale",),
-    )
-    robust = needs.if_possible(
-        robust_errors_suggestion, fit, "dispersion", "Or keep the model and use"
-    )
-    remedy = "Use robust standard errors or estimate the scale."
+    remedy = f"Estimate the scale{how}, or use robust standard errors."
     if family.has_fixed_shape:
         remedy = "Estimate alpha from the data instead of fixing it."
     elif too_wide and family.overdispersed:
         remedy = "Use a negative binomial model, or keep this one with robust standard errors."
     elif too_wide and has_trials:
-        remedy = "Use robust standard errors, a quasi-binomial scale or a beta-binomial model."
+        remedy = (
+            f"Use a quasi-binomial scale{how}, robust standard errors or a beta-binomial model."
+        )
     return Fault(
         f"the counts are {fault}, with {times} times the expected variance",
         f"{fault.capitalize()}: {times} times the expected variance",
@@ -117,28 +106,12 @@ def _fault(context: Context, ratio: float, charts: tuple[Chart, ...]) -> Fault:
         effect_text=f"The variance is {times} times the expected one. Between "
         f"{1 / MINOR_RATIO:g} and {MINOR_RATIO:g} times counts as minor.",
         charts=(scatter_chart(fit), *charts),
-        suggestions=tuple(filter(None, (wider_family, robust))),
+        moves=(SetErrors("scale"),),
     )
 
 
 def _ratio_text(ratio: float) -> str:
     return number(ratio, 3 if 1 < ratio < 1.5 else 2)
-
-
-def _negative_binomial_suggestion(context: Context) -> Suggestion | None:
-    start = context.sampled().fit
-    if (wider := overdispersed_fit(start)) is None:
-        return None
-    has_alpha = start.model.response.family.has_fixed_shape
-    action = "Estimate alpha" if has_alpha else "Use a negative binomial model"
-    alpha = wider.model.response.family.shape
-    before, after = (_ratio_text(fit.residuals().dispersion) for fit in (start, wider))
-    return Suggestion(
-        f"{action}{start.model.origin.hint('sm.NegativeBinomial')}. A refit gave alpha "
-        f"{number(alpha, 2)}, and the variance ratio went from {before} to {after} (exploratory).",
-        check="dispersion",
-        moves=("family:negative_binomial",),
-    )
 
 
 CHECK = Check(

@@ -9,15 +9,10 @@ from gofreport.checks import needs
 from gofreport.checks.charts.shapes import quantile_chart
 from gofreport.checks.context import Context
 from gofreport.checks.outcome import Check, Fault, Outcome
-from gofreport.checks.results import Suggestion
 from gofreport.checks.wording import simulations
 from gofreport.fits.bootstrap import Replicates
-from gofreport.fits.interface import Fit
 from gofreport.model.families import Support
 from gofreport.model.kinds import Kind
-from gofreport.repair.families import (
-    other_continuous_fits,
-)
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import (
     number,
@@ -27,9 +22,8 @@ from gofreport.runtime.words import (
 # A convention: the largest gap between the residuals' distribution function and the model's.
 MINOR_GAP = 0.05
 _CHANCE_GAP = 0.6  # over the root of the rows: the median of Lilliefors's statistic
-# These two choose words and advice only.
+# It chooses words only.
 _USUAL_SD = (0.85, 1.15)  # of the normal scores; outside it their width is the plainest fault
-_MAX_GAP_LEFT = 0.5  # share of the gap that a suggested family may leave
 
 
 class Shape(Enum):
@@ -128,30 +122,6 @@ def _fault(context: Context, gap: float, shape: Shape) -> Fault:
         size=(gap, gap / MINOR_GAP),
         effect_text=f"Predicted percentiles are off by up to {number(100 * gap, 2)} points. "
         f"Under {100 * MINOR_GAP:g} counts as minor.",
-        suggestions=_family_suggestions(context),
-    )
-
-
-def _family_suggestions(context: Context) -> tuple[Suggestion, ...]:
-    """Another continuous family, if a refit shows that it halves the error in the percentiles."""
-
-    def gap(fit: Fit) -> float:
-        levels = fit.law().quantile_residuals(fit.model.response.y, context.seeds.generator("gap"))
-        return _largest_gap(np.sort(levels), np.linspace(0, 1, 1001))
-
-    start = context.sampled().fit
-    best = min(other_continuous_fits(start), key=gap, default=None)
-    if best is None or (after := gap(best)) > _MAX_GAP_LEFT * (before := gap(start)):
-        return ()
-    text = (
-        f"Use the {best.model.response.family} family, with the same link. In a refit the largest "
-        f"error in a percentile fell from {number(100 * before, 2)} points to "
-        f"{number(100 * after, 2)} (exploratory)."
-    )
-    return (
-        Suggestion(
-            text, check="distribution", moves=(f"family:{str(best.model.response.family).lower()}",)
-        ),
     )
 
 

@@ -15,11 +15,12 @@ from gofreport.checks.fit.dependence import (
     find_dependence,
 )
 from gofreport.checks.outcome import Check, Fault, Outcome, Reach
-from gofreport.checks.results import Status, Suggestion
+from gofreport.checks.results import Status
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.covariance import ENOUGH_CLUSTERS
+from gofreport.model.structure import Grouping
 from gofreport.runtime.words import capitalised, counted, listing, number, sentences, when
 
 _NEGLIGIBLE = 1.1  # a ratio of standard errors; it chooses words only
@@ -116,14 +117,10 @@ def _fault(model: CanonicalModel, found: Found) -> Fault:
     way, size = found.best, number(found.best.likeness.correlation, 2)
     lag = way.serial.lag if way.serial else 1
     pairs = f"{counted(lag, 'step')} apart in time ({way.grouping.name})"
-    advice, move = _advice(model, way)
-    change, harm = "", "Standard errors that assume independent rows are too small."
+    advice = _advice(model, way)
+    harm = "Standard errors that assume independent rows are too small."
     if found.ratios:
         name = max(found.ratios, key=found.ratios.__getitem__)
-        change = (
-            f"In a refit this multiplied the standard error of {name} by "
-            f"{number(found.ratio, 2)} (exploratory)."
-        )
         harm = f"The standard error of {name} is {number(found.ratio, 2)} times too small."
         if found.ratio < _NEGLIGIBLE:
             harm = (
@@ -151,16 +148,20 @@ def _fault(model: CanonicalModel, found: Found) -> Fault:
         f"{number(found.ratio, 2)}. "
         f"Under {MINOR_RATIO:.2g} counts as minor, if the correlation is also under "
         f"{MINOR_CORRELATION:g}.",
-        suggestions=(
-            Suggestion(
-                sentences(advice, change), (way.grouping.name,), None, "independence", (move,)
-            ),
-        ),
+        moves=(way.errors(),) if _covers_own_clusters(model, way) else (),
         reach=Reach.USUAL if found.severity >= 1 else Reach.NONE,
     )
 
 
-def _advice(model: CanonicalModel, way: Dependence) -> tuple[str, str]:
+def _covers_own_clusters(model: CanonicalModel, way: Dependence) -> bool:
+    """Otherwise the new standard errors would lose what the user's allow for."""
+    own = model.covariance.clusters
+    if own is None:
+        return model.covariance.kind != "dependent" or model.covariance.lags is not None
+    return Grouping("", own).is_within(way.grouping.codes)
+
+
+def _advice(model: CanonicalModel, way: Dependence) -> str:
     name, hint = way.grouping.name, model.origin.hint
     if way.has_repeated_times:
         how = hint(
@@ -168,15 +169,11 @@ def _advice(model: CanonicalModel, way: Dependence) -> tuple[str, str]:
         )
         return (
             f"Several rows share each time, so use Driscoll-Kraay standard errors{how}, or cluster "
-            "by the unit that is followed over time.",
-            "errors:hac",
+            "by the unit that is followed over time."
         )
     if way.serial:
         how = hint(f'cov_type="HAC", maxlags {way.lags}')
-        return (
-            f"With the rows sorted by {name}, use Newey-West standard errors{how}.",
-            "errors:hac",
-        )
+        return f"With the rows sorted by {name}, use Newey-West standard errors{how}."
     count = way.grouping.count
     how = hint(
         f'cov_type="cluster", with the codes of {json.dumps(name, ensure_ascii=False)} as groups'
@@ -192,7 +189,7 @@ def _advice(model: CanonicalModel, way: Dependence) -> tuple[str, str]:
         when(
             count < ENOUGH_CLUSTERS, f"With only {count} clusters, such errors run a little small."
         ),
-    ), f"errors:cluster:{name}"
+    )
 
 
 CHECK = Check(

@@ -23,9 +23,10 @@ from gofreport.checks.fit.gross_rows import (
     sole_row,
 )
 from gofreport.checks.outcome import Check, Fault, Outcome, Reach
-from gofreport.checks.results import Status, Suggestion
+from gofreport.checks.results import Status
 from gofreport.fits.interface import Fit
 from gofreport.inference.deletion import Prior
+from gofreport.model.changes import DropRows
 from gofreport.model.codes import Code
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import agree, capitalised, counted, number, sentences, when
@@ -110,7 +111,7 @@ def _fault(fit: Fit, found: Suspects) -> Fault:
             "coefficient_without": slope,
         },
         charts=(with_and_without_chart(fit, rows, name, slope),) if name else (),
-        suggestions=(_suggestion(f"{advice} {change} (exploratory)."),),
+        moves=(DropRows.of(model, rows, found.code),),
         reach=Reach.USUAL if found.without else Reach.WIDE,
         repaired=found.without,
         rows=rows,
@@ -124,10 +125,6 @@ def _evidence(fit: Fit, found: Suspects) -> float:
         return np.inf
     price = -2 * Prior(fit.residuals().leverage).log_of_set(found.deleted.rows)
     return deletion_gain(fit, float(found.without.losses().sum())) - price
-
-
-def _suggestion(text: str) -> Suggestion:
-    return Suggestion(text, check="influence", moves=("rows",))
 
 
 def _changed_conclusion(fit: Fit, found: Suspects) -> str:
@@ -158,7 +155,9 @@ def _code_caution(fit: Fit, code: Code) -> Fault:
     rows = np.flatnonzero(fit.model.variables[code.variable].values == code.value)
     headline, summary, advice = _code_words(fit, code, rows)
     details = {"rows": fit.model.row_labels(rows[:LISTED]), "n_rows": len(rows)}
-    return Fault(headline, headline, summary, advice, details=details, reach=Reach.NONE)
+    return Fault(
+        headline, headline, summary, advice, details=details, beyond="rows", reach=Reach.NONE
+    )
 
 
 def _sole_row_caution(fit: Fit) -> Fault | None:
@@ -177,7 +176,7 @@ def _sole_row_caution(fit: Fit) -> Fault | None:
         advice,
         details={"rows": fit.model.row_labels(rows), "n_rows": 1, "column": sole.column},
         charts=(with_and_without_chart(fit, rows, sole.column, None),),
-        suggestions=(_suggestion(advice),),
+        beyond="rows",
         reach=Reach.NONE,
     )
 

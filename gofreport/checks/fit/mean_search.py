@@ -38,7 +38,7 @@ def directed_search(context: Context) -> Search:
 def learned_search(context: Context) -> LearnerTest | None:
     """None where half the rows are too few to test on."""
     model, options, scores = context.model, context.options, context.fit.scores()
-    if not can_split(scores):
+    if not (options.uses_learner and can_split(scores)):
         return None
     rows: Array | slice = slice(None)
     if context.sample_rows is not None:

@@ -15,12 +15,11 @@ from gofreport.checks.fit.gross_rows import (
     sole_row,
 )
 from gofreport.checks.outcome import Check, Fault, Outcome, Reach
-from gofreport.checks.results import Suggestion
 from gofreport.fits.capabilities import Influence
 from gofreport.fits.interface import Fit
 from gofreport.inference.deletion import deletion
 from gofreport.inference.multiplicity import simes_rows
-from gofreport.model.changes import KeepRows
+from gofreport.model.changes import DropRows, KeepRows
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import (
     agree,
@@ -129,6 +128,7 @@ def _fault(context: Context, influence: Influence, flagged: Array, strongest: Ar
     brief = f"{counted(count, 'row')} {agree(count, 'is', 'are')} too extreme"
     # Among very many rows a handful can move a coefficient by a standard error and not matter.
     comparable_shift = shift * min(1.0, np.sqrt(SHIFT_ROWS / fit.model.n_rows))
+    reach = _reach(fit, flagged) if repaired else Reach.NONE
     return Fault(
         f"{brief} for the model",
         brief,
@@ -141,14 +141,8 @@ def _fault(context: Context, influence: Influence, flagged: Array, strongest: Ar
         "if no coefficient moves much either.",
         details={"rows": labels, "n_outliers": count, "largest_shift": shift},
         charts=(influence_chart(fit, influence, flagged, strongest),),
-        suggestions=(
-            Suggestion(
-                f"Check {named} for errors. {change} (exploratory).",
-                check="outliers",
-                moves=("rows",),
-            ),
-        ),
-        reach=_reach(fit, flagged) if repaired else Reach.NONE,
+        moves=(DropRows.of(fit.model, flagged),) if reach is Reach.WIDE else (),
+        reach=reach,
         repaired=repaired,
         rows=flagged,
         is_firm=_is_firm(fit),

@@ -9,13 +9,15 @@ from scipy import special
 from gofreport.checks import needs
 from gofreport.checks.charts.response import response_chart
 from gofreport.checks.context import Context
-from gofreport.checks.fit.robust_errors import robust_type
 from gofreport.checks.outcome import Check, Fault, Outcome, Reach
-from gofreport.checks.results import Status, Suggestion
+from gofreport.checks.results import Status
 from gofreport.checks.wording import pearson_scale_code
 from gofreport.fits.interface import Fit
+from gofreport.model.changes import Move, SetErrors
 from gofreport.model.families import Support
 from gofreport.model.kinds import Kind, Pile, pile_of
+from gofreport.repair.errors import robust_type
+from gofreport.repair.families import to_family
 from gofreport.runtime.words import capitalised, counted, number, percent, sentences, when
 
 # Conventions: the share of its probability that a normal model puts on values that cannot occur.
@@ -45,25 +47,23 @@ class _Remedy(NamedTuple):
     what: str
     advice: str
     code: str
-    move: str
+    family: str | None  # that a refit can move to
 
 
 _REMEDIES = {
-    Kind.BINARY: _Remedy("yes-or-no", "Use a logistic regression", "smf.logit", "family:binomial"),
+    Kind.BINARY: _Remedy("yes-or-no", "Use a logistic regression", "smf.logit", "binomial"),
     Kind.COUNT: _Remedy(
         "a count",
         "Use a Poisson regression, or a negative binomial one if that is overdispersed",
         "smf.poisson",
-        "family:poisson",
+        "poisson",
     ),
-    Kind.ORDINAL: _Remedy(
-        "a rating", "Use an ordinal regression", "OrderedModel", "family:ordinal"
-    ),
+    Kind.ORDINAL: _Remedy("a rating", "Use an ordinal regression", "OrderedModel", None),
     Kind.PROPORTION: _Remedy(
         "a proportion",
         "Use a fractional logit with robust standard errors, or a beta regression",
         'smf.glm with the Binomial family and cov_type="HC0"',
-        "family:binomial",
+        "binomial",
     ),
 }
 
@@ -141,7 +141,6 @@ def _bounded(fit: Fit, kind: Kind) -> Outcome | None:
         )
         advice = f"For predictions about single rows, {action[0].lower()}{action[1:]}"
         return Outcome(f"The response is {remedy.what}", summary, Status.INFO, advice=advice)
-    suggestions = [Suggestion(action, check="response", moves=(remedy.move,))]
     harm = f"It puts {percent(found.outside)} of its probability on values that cannot occur."
     is_serious = found.outside >= SERIOUS
     if kind is Kind.ORDINAL:
@@ -151,9 +150,11 @@ def _bounded(fit: Fit, kind: Kind) -> Outcome | None:
         harm = "Its ordinary standard errors assume an even spread, which such a response lacks."
         is_serious = True
     if not is_robust and (kind is Kind.BINARY or found.impossible < NOTICEABLE):
-        how = model.origin.hint(f'cov_type="{robust_type(fit)}"')
-        text = f"Or, if you want average effects only, use robust standard errors{how}."
-        suggestions.append(Suggestion(text, check="response", moves=("errors:robust",)))
+        how = model.origin.hint(f'cov_type="{robust_type(model)}"')
+        action += f" Or, if you want average effects only, use robust standard errors{how}."
+    moves: tuple[Move, ...] = (to_family(remedy.family),) if remedy.family else ()
+    if kind is Kind.PROPORTION and not is_robust:
+        moves += (SetErrors("robust"),)
     headline = f"the response is {remedy.what}, not a measurement"
     fault = Fault(
         headline,
@@ -165,7 +166,8 @@ def _bounded(fit: Fit, kind: Kind) -> Outcome | None:
             f"Under {percent(SERIOUS)} of the probability on impossible values counts as minor.",
         ),
         charts=(response_chart(fit),),
-        suggestions=tuple(suggestions),
+        moves=moves,
+        beyond=when(not moves, "family:ordinal"),
         reach=Reach.WIDE if is_serious else Reach.USUAL,
     )
     effect = found.outside if kind in limits else found.impossible
@@ -201,7 +203,7 @@ def _piled(fit: Fit, pile: Pile) -> Outcome:
         effect_text=f"A pile of under {percent(SERIOUS_PILE)} of the rows earns only a caution.",
         details={"limit": pile.value, "n_rows": pile.n_rows},
         charts=(response_chart(fit),),
-        suggestions=(Suggestion(advice, check="response", moves=("family:censored",)),),
+        beyond="family:censored",
         reach=Reach.WIDE if share >= SERIOUS_PILE else Reach.NONE,
     )
     if share >= SERIOUS_PILE:
@@ -251,7 +253,7 @@ def _not_whole(fit: Fit) -> Outcome | None:
         )
         + ".",
         advice,
-        suggestions=(Suggestion(advice, check="response", moves=("errors:robust",)),),
+        moves=(SetErrors("robust"),),
         reach=Reach.NONE,
     )
     return _at_fault(fault, Status.FAIL if is_serious else Status.MINOR, ratio, not is_serious)

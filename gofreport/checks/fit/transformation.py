@@ -6,29 +6,25 @@ from scipy import special
 from gofreport.checks import needs
 from gofreport.checks.charts.response import profile_chart
 from gofreport.checks.context import Context
+from gofreport.checks.fit.routes import scale_route
 from gofreport.checks.outcome import Check, Fault, Outcome
-from gofreport.checks.results import Suggestion
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
 from gofreport.inference.box_cox import LIMITS, BoxCox
 from gofreport.inference.probes import winsorised
-from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import Rescale
-from gofreport.model.kinds import Kind
-from gofreport.model.terms import formula_code
-from gofreport.repair.scales import POWERS, best_rescaling, profile_of, shift_for
+from gofreport.repair.scales import POWERS, profile_of, shift_for, why_no_other_scale
+from gofreport.repair.wording import action
+from gofreport.repair.yardstick import price
 from gofreport.runtime.arrays import Array
-from gofreport.runtime.words import listing, number, percent, sentences, when
+from gofreport.runtime.words import listing, number, sentences, when
 
 # A convention: how far the better scale moves a typical row's 90% prediction interval, in
 # residual standard deviations. A limit that is off by this much is passed 8% of the time, not 5%.
 MINOR_MOVE = 0.25
 # A scale is not put down to a few rows if it gains this much without them: p is then 0.001.
 CLEAR_GAIN = 10.8
-MOST_ZEROS = 0.1  # of the rows. With more, the likelihood follows the heap and not the scale
 _LIMIT = float(special.ndtri(0.95))
-_NAMES = {0.0: "log", 0.5: "square root", -1.0: "reciprocal"}
-_MOVES = {0.0: "response:log", 0.5: "response:sqrt", -1.0: "response:reciprocal"}
 
 
 def run(context: Context) -> Outcome:
@@ -115,77 +111,34 @@ def _stands_without(context: Context, shift: float, rows: Array) -> bool:
 
 
 def _fault(context: Context, shift: float, estimate: str) -> Fault:
-    fit = context.sampled().fit
-    model, (change, gain) = fit.model, best_rescaling(fit, shift)
-    repaired, name = fit.after(change), _NAMES[change.power]
-    before, after = profile_of(fit, shift), profile_of(fit, shift, repaired.residuals().basis)
-    move = _move(before, after, change.power)
-    narrower = -np.expm1((after.misfit(change.power) - before.misfit(1.0)) / (2 * before.df))
-    logs = when(
-        change.logged, f", and the log of {listing(change.logged)} in place of the variable"
-    )
-    logs += when(len(change.logged) > 1, "s")
-    action = f"Model the {name} of {model.response_name}{_as_code(model, change)}{logs}"
-    reading = when(
-        change.power == 0,
-        "Coefficients then read as relative changes: 0.1 is about 10%."
-        + when(change.logged, " That of a logged variable is an elasticity.")
-        + when(not shift, " A Gamma GLM with the log link does the same for the mean itself."),
-    )
-    text = sentences(
-        f"{action}.",
-        when(
-            narrower > 0,
-            f"In a refit this narrowed a typical prediction interval by {percent(narrower)} "
-            "(exploratory).",
-        ),
-        reading,
-    )
-    moves = (_MOVES[change.power], *(f"log:{variable}" for variable in change.logged))
+    step = scale_route(context)[0]
+    fit, rescale, logged = step.before, step.moves[0], step.variables
+    assert isinstance(rescale, Rescale)
+    model, scale, power = fit.model, rescale.scale, rescale.scale.exponent
+    before, after = profile_of(fit, shift), profile_of(fit, shift, step.after.residuals().basis)
+    move = _move(before, after, power)
     return Fault(
-        f"{model.response_name} fits better on the {name} scale",
-        f"Fits better on the {name} scale",
-        f"The {name} of {model.response_name} fits clearly better than {model.response_name} "
-        f"itself{when(change.logged, f', with {listing(change.logged)} logged too')}. "
-        f"{estimate}".strip(),
-        f"{action}, refit, and run the report again.",
+        f"{model.response_name} fits better on the {scale} scale",
+        f"Fits better on the {scale} scale",
+        f"The {scale} of {model.response_name} fits clearly better than {model.response_name} "
+        f"itself{when(logged, f', with {listing(logged)} logged too')}. {estimate}".strip(),
+        f"{action(model, step.moves)}, refit, and run the report again.",
         consequence="On the present scale, predictions and their intervals are off.",
         size=(move, move / MINOR_MOVE),
         effect_text="The better scale moves a typical 90% prediction interval by "
         f"{number(move, 2)} "
         f"residual standard deviations. Under {MINOR_MOVE:g} counts as minor.",
-        details={"suggested_power": change.power, "logged": change.logged},
-        suggestions=(Suggestion(text, change.logged, check="transformation", moves=moves),),
-        repaired=repaired,
-        evidence=gain,
+        details={"suggested_power": power, "logged": logged},
+        moves=step.moves,
+        repaired=step.after,
+        evidence=before.misfit(1.0) - after.misfit(power) - price(model, step.moves),
         stands_without=lambda rows: _stands_without(context, shift, rows),
     )
 
 
-def _as_code(model: CanonicalModel, change: Rescale) -> str:
-    y = formula_code(model.response_name) if model.origin.formula else "y"
-    shifted = f"{y} + {change.shift:g}" if change.shift else y
-    forms = {0.0: f"np.log({shifted})", 0.5: f"np.sqrt({shifted})", -1.0: f"I(-1 / ({shifted}))"}
-    return when(model.origin.formula or change.shift, f" ({forms[change.power]})")
-
-
 def _has_a_scale_to_choose(fit: Fit) -> None:
-    model, response = fit.model, fit.model.response
-    reasons = {
-        "Outside least squares, the link and the family set the scale.": not response.is_linear,
-        "The response is transformed already.": model.origin.is_transformed,
-        "The response has negative values, so it has no log or root.": response.y.min() < 0,
-        "No power of the response can spread out its heap of zeros.": np.mean(response.y == 0)
-        >= MOST_ZEROS,
-        "A response with so few levels has no scale to choose.": response.kind
-        in (Kind.BINARY, Kind.ORDINAL),
-        "Another scale would change what an offset, or a missing intercept, means.": (
-            not model.intercept or response.offset.any()
-        ),
-    }
-    for reason, applies in reasons.items():
-        if applies:
-            raise NotApplicable(reason)
+    if reason := why_no_other_scale(fit.model):
+        raise NotApplicable(reason)
 
 
 CHECK = Check(

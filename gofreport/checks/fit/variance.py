@@ -8,16 +8,15 @@ from gofreport.checks import needs
 from gofreport.checks.charts.bins import BinnedSpread, binned_spread
 from gofreport.checks.charts.residuals import spread_chart
 from gofreport.checks.context import Context
-from gofreport.checks.fit.robust_errors import robust_errors_suggestion, robust_ratios, robust_type
 from gofreport.checks.fit.variance_search import is_shuffled, spread_search
 from gofreport.checks.outcome import Check, Fault, Outcome, Reach
-from gofreport.checks.results import Suggestion
 from gofreport.checks.wording import spoken
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
 from gofreport.inference.probes import Probe
+from gofreport.model.changes import SetErrors
 from gofreport.model.terms import Role, Variable
-from gofreport.repair.families import gamma_fit
+from gofreport.repair.errors import error_ratios, robust_type
 from gofreport.runtime.words import counted, number, percent, sentences, when
 
 # Conventions for what matters: the ratio of standard deviations in the widest and the narrowest
@@ -27,9 +26,8 @@ MINOR_RATIO, MINOR_CHANGE = 2.0, 0.2
 # Robust errors on 30 rows often move by 20% through their own noise. A test that passes counts
 # them only when its p-value is this small.
 _HINT_PVALUE = 0.05
-# These choose advice only. Robust errors are pointless if they move by less than the first. A
-# Gamma fit must leave at most the second share of the log ratio, and no clear ratio that matters.
-_NEGLIGIBLE_CHANGE, _MAX_LOG_RATIO_LEFT, _CLEAR_PVALUE = 0.1, 0.6, 0.01
+_NEGLIGIBLE_CHANGE = 0.1  # of a standard error; it chooses words only
+_ROBUST = SetErrors("robust")
 _MODEL_THE_SPREAD = (
     "For prediction intervals, model the spread: with weights, a transformed response or another "
     "family."
@@ -100,13 +98,15 @@ def _shape(probe: Probe, spread: BinnedSpread) -> str:
     return "grows with" if rises else "shrinks with"
 
 
+def _robust_ratios(context: Context) -> Mapping[str, float]:
+    return context.remember(
+        "robust ratios", lambda: needs.if_possible(error_ratios, context.fit, _ROBUST) or {}
+    )
+
+
 def _error_change(context: Context) -> float:
     """The largest share by which robust errors would move a standard error."""
-
-    def ratios() -> Mapping[str, float]:
-        return needs.if_possible(robust_ratios, context.fit) or {}
-
-    return max((abs(r - 1) for r in context.remember("robust ratios", ratios).values()), default=0)
+    return max((abs(ratio - 1) for ratio in _robust_ratios(context).values()), default=0)
 
 
 def _severity(ratio: float, error_change: float) -> float:
@@ -128,18 +128,11 @@ def _fault(context: Context, probe: Probe, ratio: float, pattern: str) -> Fault:
     beyond = when(
         not family.has_constant_variance, f", relative to what the {family} family expects"
     )
-    names = tuple(variable.name for variable in probe.variables if variable.role is Role.DATA)
     harm = "ordinary standard errors and prediction intervals are off"
-    advice = f"Use robust ({robust_type(fit)}) standard errors. " + _MODEL_THE_SPREAD
-    robust = needs.if_possible(robust_errors_suggestion, fit, "variance", "Use", names)
-    moved = _error_change(context)
+    advice = f"Use robust ({robust_type(fit.model)}) standard errors. " + _MODEL_THE_SPREAD
+    robust, moved = _robust_ratios(context), _error_change(context)
     if robust and moved < _NEGLIGIBLE_CHANGE:
         harm, advice = "prediction intervals are off", _MODEL_THE_SPREAD
-        text = (
-            "Weight the rows if you need prediction intervals. In a refit, robust standard errors "
-            f"differed from ordinary ones by at most {percent(moved)} (exploratory)."
-        )
-        robust = Suggestion(text, names, check="variance")
     return Fault(
         f"the spread of the residuals {pattern}",
         f"Spread {pattern}",
@@ -155,34 +148,7 @@ def _fault(context: Context, probe: Probe, ratio: float, pattern: str) -> Fault:
             f"{percent(MINOR_CHANGE)}, counts as minor.",
         ),
         reach=Reach.USUAL if _severity(ratio, moved) >= 1 else Reach.NONE,
-        suggestions=tuple(filter(None, (robust, needs.if_possible(_gamma_suggestion, context)))),
-    )
-
-
-def _gamma_suggestion(context: Context) -> Suggestion | None:
-    """Only if a refit shows that the Gamma family evens the spread out."""
-
-    def widest(of: Context) -> tuple[float, float]:
-        found = spread_search(of)
-        if not found.hits:
-            return 1.0, found.pvalue
-        spread = binned_spread(of.fit, _shown(of.fit, found.hits[0].probe))
-        return spread.ratio(found.pvalue), found.pvalue
-
-    start = context.sampled()
-    if (gamma := gamma_fit(start.fit)) is None:
-        return None
-    before, _ = widest(start)
-    after, pvalue = widest(context.of_repair(gamma))
-    is_still_uneven = pvalue < _CLEAR_PVALUE and after > MINOR_RATIO
-    if is_still_uneven or np.log(after) > _MAX_LOG_RATIO_LEFT * np.log(before):
-        return None
-    return Suggestion(
-        f"Or use a Gamma GLM with the {gamma.model.response.link} link, whose spread grows with "
-        f"the mean. In a refit the ratio of spreads fell from {number(before, 2)} to "
-        f"{number(after, 2)} (exploratory).",
-        check="variance",
-        moves=("family:gamma",),
+        moves=(_ROBUST,),
     )
 
 

@@ -6,7 +6,6 @@ from gofreport.checks import needs
 from gofreport.checks.charts.shapes import null_chart, rootogram
 from gofreport.checks.context import Context
 from gofreport.checks.outcome import Check, Fault, Outcome, Reach
-from gofreport.checks.results import Suggestion
 from gofreport.checks.wording import simulations
 from gofreport.fits.bootstrap import Replicates
 from gofreport.repair.families import (
@@ -65,21 +64,17 @@ def _excess_zeros(data: Replicates, rng: np.random.Generator) -> Array:
 def _fault(context: Context, tally: str, gap: float, observed: int) -> Fault:
     amount, family = "too many" if gap > 0 else "too few", context.model.response.family
     advice = "Use a zero-inflated or a hurdle model, which gives the zeros a process of their own."
-    reach, suggestions = Reach.USUAL, []
+    reach, beyond = Reach.USUAL, ""
     if not context.fit.law().is_count:
         advice = "Try another variance power, or model the zeros and the amounts separately."
     elif gap < 0:
         advice = "If zeros could not be recorded, use a zero-truncated model; else a hurdle model."
-        reach = Reach.USUAL if observed else Reach.WIDE
+        reach, beyond = Reach.USUAL if observed else Reach.WIDE, "family:truncated"
     elif (inflation := zero_inflation(context.sampled().fit)).gain >= LEAST_GAIN:
         # Overdispersion brings extra zeros too, so zeros lead only if they explain the data better.
         reach = Reach.WIDE if inflation.explains_spread else Reach.USUAL
-        text = (
-            f"Use a zero-inflated {family} model. In a refit, {percent(inflation.share)} of the "
-            f"rows were always zero, and the log-likelihood rose by {number(inflation.gain)} "
-            "(exploratory)."
-        )
-        suggestions.append(Suggestion(text, check="zeros", moves=("family:zero_inflated",)))
+        advice += f" About {percent(inflation.share)} of the rows would then always be zero."
+        beyond = "family:zero_inflated"
     return Fault(
         f"there are {amount} zeros for the {family} family",
         f"{amount.capitalize()} zeros",
@@ -87,7 +82,7 @@ def _fault(context: Context, tally: str, gap: float, observed: int) -> Fault:
         advice,
         effect_text=f"The difference is {percent(abs(gap))} of all rows. "
         f"Under {percent(MINOR_GAP)} counts as minor.",
-        suggestions=tuple(suggestions),
+        beyond=beyond,
         reach=reach,
     )
 

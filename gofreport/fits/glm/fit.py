@@ -17,7 +17,6 @@ from gofreport.fits.capabilities import (
     Spread,
 )
 from gofreport.fits.glm.coefficients import GlmCoefficients
-from gofreport.fits.glm.dispersion import scaled_deviance
 from gofreport.fits.glm.estimation import inspect_fit
 from gofreport.fits.glm.influence import GlmInfluence
 from gofreport.fits.glm.negative_binomial import needs_alpha, with_estimated_alpha
@@ -26,16 +25,15 @@ from gofreport.fits.glm.simulation import glm_bootstrap
 from gofreport.fits.glm.spread import glm_spread
 from gofreport.fits.interface import MEAN, MIN_DF, Fit
 from gofreport.inference.scores import Scores
-from gofreport.model.canonical import CanonicalModel, standardise
-from gofreport.model.changes import AddTerm, Change, SetFamily, SetUnits
+from gofreport.model.canonical import CanonicalModel
+from gofreport.model.changes import Change, SetErrors, SetUnits
 from gofreport.model.laws.base import GlmLaw
 from gofreport.model.laws.lookup import why_no_law
 from gofreport.model.response import Response
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.seeds import Seeds
 from gofreport.runtime.words import counted
-from gofreport.solvers.glm import fit_glm
-from gofreport.solvers.linalg import independent_columns, triangular_factor
+from gofreport.solvers.linalg import triangular_factor
 
 
 class GlmFit(Fit):
@@ -112,49 +110,19 @@ class GlmFit(Fit):
         y = factor[:, refit.columns] @ refit.solution.coef
         return factor, Response.checked(y, len(factor)), False
 
+    def held_out_values(self) -> Array:
+        return self.model.response.mean(self._any_refit.held_out_predictor)
+
     def after(self, change: Change) -> "GlmFit":
-        model, columns = change.apply(self.model), self._refit.columns
-        if isinstance(change, SetUnits):  # nothing needs fitting again
+        model = change.apply(self.model)
+        if isinstance(change, SetUnits | SetErrors):  # nothing needs fitting again
             same = type(self)(model, self._n_jobs, self._columns)
             same.model, same._any_refit = model, self._any_refit
             return same
-        if isinstance(change, AddTerm):
-            added = np.arange(self.model.n_columns, model.n_columns)
-            columns = np.union1d(self._columns_beside(change), added)
-        return type(self)(model, self._n_jobs, columns)
+        return type(self)(model, self._n_jobs, self._columns_after(change, model))
 
-    def gain(self, change: AddTerm | SetFamily) -> tuple[float, int] | None:
-        refit, intercept = self._refit, self.model.intercept
-        response, design, start = refit.response, refit.design, refit.solution.eta
-        if isinstance(change, AddTerm):
-            columns = standardise(change.columns, intercept)[0]
-            design = np.c_[refit.X[:, self._columns_beside(change)], columns]
-            design = design[:, independent_columns(design, intercept)]
-        else:
-            response = replace(response, family=change.family, link=change.link)
-            start = change.link.predictor(refit.mu)
-        added = design.shape[1] - len(refit.columns)
-        if (isinstance(change, AddTerm) and added <= 0) or refit.df_residual - added < MIN_DF:
-            return None
-        try:
-            trial = fit_glm(
-                design,
-                response,
-                intercept=intercept,
-                start=start if np.isfinite(start).all() else None,
-                firth=refit.bias_reduced,
-                tolerance=1e-3,
-                max_iterations=25,
-            )
-        except FloatingPointError:
-            return None
-        # Among changes that all fit exactly, rounding error must not choose.
-        old = refit.solution.deviance
-        new = max(trial.deviance, np.finfo(float).eps * old)
-        return scaled_deviance(old, response) - scaled_deviance(new, response), added
-
-    def _columns_beside(self, term: AddTerm) -> Array:
-        return self._refit.columns
+    def _columns_after(self, change: Change, model: CanonicalModel) -> Array | None:
+        return None
 
     def _fit(self) -> Refit:
         model, response = self._given, self._given.response

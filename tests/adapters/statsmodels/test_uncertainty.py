@@ -154,6 +154,9 @@ def test_the_report_agrees_with_the_library_or_says_why(case):
     assert pickle.dumps(sorted(result._results._cache)) == before
     finding, allowed = report["predictors"], changes_the_reading(case, result)
     errors, pvalues = quietly(lambda: (result.bse, result.pvalues))
+    if finding.status == "skipped" and "no positive variance" in finding.summary:
+        assert case.redundant and errors.isna().any()  # the library inverted a singular matrix
+        return
     if finding.status == "skipped":
         assert case.cov_type in ("two-way", "HAC", "hac-panel")
         assert allowed or errors.isna().all()

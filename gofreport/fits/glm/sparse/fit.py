@@ -25,7 +25,8 @@ from gofreport.fits.glm.wald import require_own_sandwich
 from gofreport.fits.interface import MEAN
 from gofreport.inference.intervals import Intervals
 from gofreport.inference.vif import nearest_neighbours
-from gofreport.model.changes import AddTerm
+from gofreport.model.canonical import CanonicalModel
+from gofreport.model.changes import AddTerm, Change
 from gofreport.model.response import Response
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.seeds import Seeds
@@ -137,11 +138,13 @@ class SparseGlmFit(GlmFit):
         model = self._given
         return select_and_refit(model.X, model.response, model.intercept, self._columns)
 
-    def _columns_beside(self, term: AddTerm) -> Array:
-        """A term's own variables join the fit, if selection had left them out."""
-        columns_of = self.model.columns_of
-        own = [j for v in term.variables for j in columns_of.get(v.name, [])[:_MAX_MAIN_COLUMNS]]
-        return np.union1d(self._refit.columns, np.array(own, dtype=int))
+    def _columns_after(self, change: Change, model: CanonicalModel) -> Array:
+        """The selection stands. New columns join it, and so do a new term's own variables."""
+        old, columns_of = self.model.names, self.model.columns_of
+        names = change.feature.names if isinstance(change, AddTerm) else ()
+        own = [j for name in names for j in columns_of.get(name, [])[:_MAX_MAIN_COLUMNS]]
+        left_out = set(old) - {old[j] for j in (*self._refit.columns, *own)}
+        return np.flatnonzero([name not in left_out for name in model.names])
 
 
 def _missed_sd(refit: Refit) -> float:

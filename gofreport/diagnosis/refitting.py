@@ -1,0 +1,102 @@
+"""Run a repair's code in the user's library, and make sure that it gave the planned model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gofreport.adapters import adapt
+from gofreport.adapters.structure import read_structure
+from gofreport.checks.cautions.fitting_problems import SHORTFALL
+from gofreport.fits.capabilities import NotApplicable
+from gofreport.fits.dispatch import fit_of
+from gofreport.fits.interface import Fit
+from gofreport.model.canonical import CanonicalModel, canonical_model
+from gofreport.model.changes import DropRows, Move, Rescale
+from gofreport.model.record import Regression
+from gofreport.runtime.arrays import Array
+from gofreport.scripts.writer import Refit, Script
+
+# The library may place a spline's knots a little differently. A larger gap in the deviance means
+# that the code read other data.
+DEVIANCE_TOLERANCE = 0.05
+_OTHER_DATA = "it did not give the planned model; the data may have changed since your fit"
+
+
+class RefitError(RuntimeError):
+    """The message is a clause that says why."""
+
+
+@dataclass(frozen=True, eq=False)
+class Refitted:
+    script: Script
+    result: Refit  # the library's own objects
+    fit: Fit
+    places: Array  # for each of its rows, the same row of the first model
+
+
+def refitted(
+    script: Script,
+    model: CanonicalModel,
+    moves: Sequence[Move],
+    planned: Fit | None,
+    weight_kind: str | None,
+    n_jobs: int,
+) -> Refitted:
+    """`planned` is our own fit with these moves, if there is one."""
+    if model.origin.weight_kind == "precision":  # new robust errors must not change the guess
+        weight_kind = "precision"
+    try:
+        result = script.run()
+        record = adapt(*result, weight_kind=weight_kind)
+    except Exception as error:  # it runs the library, and the user's own functions
+        raise RefitError(f"it raised {type(error).__name__}: {error}") from error
+    places = _places(model, script.rows[record.rows.positions])
+    _require_same_data(record, model, places, moves)
+    structure = replace(
+        model.structure.take(places), unused=read_structure(record, False, False).unused
+    )
+    candidates = [candidate.take(places) for candidate in model.candidates]
+    fit = fit_of(canonical_model(record, candidates, structure), n_jobs)
+    try:
+        _require_sound(fit, planned)
+    except NotApplicable as error:
+        raise RefitError(f"it has no valid fit ({error})") from error
+    return Refitted(script, result, fit, places[fit.model.order])
+
+
+def _places(model: CanonicalModel, positions: Array) -> Array:
+    order = np.argsort(model.positions, kind="stable")
+    places = order[np.searchsorted(model.positions[order], positions).clip(max=len(order) - 1)]
+    if (model.positions[places] != positions).any():
+        raise RefitError("it used rows that your fit had left out")
+    return places
+
+
+def _require_same_data(
+    record: Regression, model: CanonicalModel, places: Array, moves: Sequence[Move]
+) -> None:
+    y, dropped = model.response.y[places], np.zeros(model.n_rows, dtype=bool)
+    for move in moves:
+        y = move.scale.forward(y) if isinstance(move, Rescale) else y
+        dropped[move.rows(model) if isinstance(move, DropRows) else []] = True
+    is_same = np.allclose(record.response.y, y, rtol=1e-5, atol=1e-6 * y.std())
+    if len(places) != model.n_rows - dropped.sum() or dropped[places].any() or not is_same:
+        raise RefitError(_OTHER_DATA)
+
+
+def _require_sound(fit: Fit, planned: Fit | None) -> None:
+    found = fit.estimation()
+    if not (fit.model.origin.converged and found.has_settled) or found.shortfall > SHORTFALL:
+        raise RefitError("it did not converge")
+    if planned is None:
+        return
+    expected = planned.estimation()
+    if not (found.inspected_columns and expected.inspected_columns):
+        return  # each chose its own columns
+    if len(found.aliased) > len(expected.aliased):
+        raise RefitError("some of its columns repeat others")
+    if planned.model.n_rows == fit.model.n_rows and not (found.is_exact and expected.is_exact):
+        ours, theirs = planned.losses().sum(), fit.losses().sum()
+        if abs(theirs - ours) > DEVIANCE_TOLERANCE * ours:
+            raise RefitError(_OTHER_DATA)

@@ -1,0 +1,190 @@
+"""What a repair changes: conclusions, standard errors and predictions."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gofreport.fits.interface import Fit
+from gofreport.model.canonical import CanonicalModel
+from gofreport.model.changes import (
+    DropRows,
+    Move,
+    Reexpress,
+    Rescale,
+    SetErrors,
+    UseAsExposure,
+)
+from gofreport.model.power import Power
+from gofreport.repair.accuracy import accuracies
+from gofreport.repair.effects import compared_effects
+from gofreport.repair.records import Accuracy, Effect, Estimate, Plan
+from gofreport.runtime.arrays import Array
+from gofreport.runtime.words import agree, listing, number, percent, sentences, when
+
+LISTED = 12
+# These choose words only: a standard error, or a prediction error, that moves by less is the same.
+_SAME_ERROR, _SAME_ACCURACY = 0.05, 0.01
+_PRIORITY = ("changes sign", "vanishes", "appears", "new", "new meaning", "removed", "")
+
+
+def plan_of(
+    plan: Plan,
+    before: Fit,
+    after: Fit,
+    places: Array,
+    moves: Sequence[Move],
+    alpha: float,
+    unseen: Array | None,
+) -> Plan:
+    """`plan` with what its code changes. `after` is the library's fit, on the rows `places`.
+
+    `unseen` are rows that the search did not use, if there are any.
+    """
+    scale = next((move.scale for move in moves if isinstance(move, Rescale)), Power())
+    effects = compared_effects(before, after, places, moves, scale, alpha)
+    keeps_fit = all(isinstance(move, SetErrors) for move in moves)
+    old, new = (None, None) if keeps_fit else accuracies(before, after, places, scale, unseen)
+    lines = [*_conclusions(effects, alpha)]
+    if scale == Power() and before.model.response.link == after.model.response.link:
+        logged = {m.operand.name for m in moves if isinstance(m, Reexpress)}
+        columns = {
+            before.model.names[j] for n in logged for j in before.model.columns_of.get(n, ())
+        }
+        lines += _moves_of([e for e in effects if e.before and e.before.name not in columns])
+    if keeps_fit:
+        lines.append("The coefficients and the predictions stay as they are.")
+    elif old and new:
+        has_dropped = any(isinstance(move, DropRows) for move in moves)
+        lines.append(_prediction(before.model, old, new, has_dropped, unseen is not None))
+    ranked = sorted(effects, key=lambda e: (_PRIORITY.index(e.shift), _strength(e)))[:LISTED]
+    return replace(
+        plan,
+        effects=tuple(effect for effect in effects if any(effect is each for each in ranked)),
+        n_unlisted=len(effects) - len(ranked),
+        before=old,
+        after=new,
+        consequences=tuple(lines),
+        reading=_reading(before.model, after.model, moves, scale),
+        caveat=sentences(
+            when(
+                not keeps_fit,
+                "These changes were chosen by looking at the data, which the new p-values do not "
+                "allow for.",
+            ),
+            when(
+                before.model.origin.penalty != "none",
+                "The coefficients and errors shown are those of refits without your penalty.",
+            ),
+        ),
+    )
+
+
+def _strength(effect: Effect) -> float:
+    pvalues = (each.pvalue for each in (effect.before, effect.after) if each)
+    return min((pvalue for pvalue in pvalues if pvalue is not None), default=1.0)
+
+
+def _pairs(effects: Sequence[Effect]) -> list[tuple[Estimate, Estimate]]:
+    """Those whose two coefficients answer the same question."""
+    return [
+        (e.before, e.after) for e in effects if e.before and e.after and e.shift != "new meaning"
+    ]
+
+
+def _conclusions(effects: Sequence[Effect], alpha: float) -> Iterator[str]:
+    level, shifted = f"at {100 * alpha:.3g}%", False
+    for shift, one, several in (
+        ("changes sign", "changes sign", "change sign"),
+        ("vanishes", f"is no longer significant {level}", f"are no longer significant {level}"),
+        ("appears", f"becomes significant {level}", f"become significant {level}"),
+    ):
+        if names := [e.before.name for e in effects if e.shift == shift and e.before]:
+            shifted, count = True, len(names)
+            subject = f"The {agree(count, 'effect', 'effects')} of {listing(names)}"
+            yield f"{subject} {agree(count, one, several)}."
+    recast = [e.before.name for e in effects if e.shift == "new meaning" and e.before]
+    if recast:
+        count = len(recast)
+        yield (
+            f"{agree(count, 'One coefficient', 'Single coefficients')} can no longer describe the "
+            f"{agree(count, 'effect', 'effects')} of {listing(recast)}."
+        )
+    if not shifted and _pairs(effects):
+        yield f"No {when(recast, 'other ')}effect appears, vanishes or changes sign {level}."
+
+
+def _moves_of(effects: Sequence[Effect]) -> Iterator[str]:
+    """For coefficients that are in the same units before and after."""
+    sized = [
+        (old, new, new.standard_error, new.standard_error / old.standard_error)
+        for old, new in _pairs(effects)
+        if old.standard_error and new.standard_error
+    ]
+    if not sized:
+        return
+    old, new, error, _ = max(sized, key=lambda each: abs(each[1].value - each[0].value) / each[2])
+    if abs(new.value - old.value) > error:
+        yield f"The coefficient of {old.name} goes from {number(old.value)} to {number(new.value)}."
+    ratios = np.array([ratio for *_, ratio in sized])
+    low, high = number(ratios.min(), 2), number(ratios.max(), 2)
+    if np.abs(ratios - 1).max() < _SAME_ERROR:
+        yield f"The standard errors move by less than {percent(_SAME_ERROR)}."
+    else:
+        subject = "standard errors are" if sized[1:] else f"standard error of {old.name} is"
+        yield f"The {subject} multiplied by {low}{when(low != high, f' to {high}')}."
+
+
+def _prediction(
+    model: CanonicalModel, old: Accuracy, new: Accuracy, has_dropped: bool, is_unseen: bool
+) -> str:
+    def change(first: float, second: float) -> str:
+        if abs(second - first) <= _SAME_ACCURACY * first:
+            return f"stays at about {number(first)}"
+        return f"{'falls' if second < first else 'rises'} from {number(first)} to {number(second)}"
+
+    rows = "the rows that the search did not see" if is_unseen else "each row from the others"
+    rows += when(has_dropped, ", without the rows left out")
+    return (
+        f"Predicting {model.response_name} for {rows}, the root mean squared error "
+        f"{change(old.root_mean_square, new.root_mean_square)}, and the median error "
+        f"{change(old.median_absolute, new.median_absolute)}."
+    )
+
+
+def _reading(
+    before: CanonicalModel, after: CanonicalModel, moves: Sequence[Move], scale: Power
+) -> str:
+    name, link = before.response_name, after.response.link.name
+    link = link if link != before.response.link.name else ""
+    logs = [
+        m.operand.name for m in moves if isinstance(m, Reexpress) and m.operand.function == "log"
+    ]
+    is_relative = scale.exponent == 0 or after.response.link.name == "log"
+    on_scale = {
+        0.0: f"Coefficients are now relative changes in {name}: 0.1 is about 10%. exp of a "
+        "prediction is a typical value, below the mean."
+        + when(not scale.shift, " To model the mean itself, use a Gamma GLM with the log link."),
+        0.5: f"Coefficients are now changes in the square root of {name}. Square a prediction to "
+        "get a typical value.",
+        -1.0: f"Coefficients are now changes in 1 / {name}, so their signs are reversed.",
+    }
+    on_link = {
+        "log": f"exp of a coefficient is now the factor by which the mean of {name} changes.",
+        "logit": "exp of a coefficient is now an odds ratio.",
+    }
+    exposures = [move.name for move in moves if isinstance(move, UseAsExposure)]
+    return sentences(
+        on_scale.get(scale.exponent, ""),
+        on_link.get(link, when(link, f"Coefficients are now on the {after.response.link} scale.")),
+        when(
+            logs,
+            f"For {listing(logs)}, the coefficient "
+            + (
+                "is the change in percent that goes with a rise of 1%."
+                if is_relative
+                else "times 0.69 is the change that goes with a doubling."
+            ),
+        ),
+        when(exposures, f"Coefficients now describe the rate per unit of {listing(exposures)}."),
+    )

@@ -1,0 +1,36 @@
+"""How far other standard errors would move the present ones, as statsmodels computes them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gofreport.fits.interface import Fit
+from gofreport.model.canonical import CanonicalModel
+from gofreport.model.changes import SetErrors
+
+
+def robust_type(model: CanonicalModel) -> str:
+    """Outside least squares, statsmodels answers a request for HC3 with HC0."""
+    origin = model.origin
+    is_least_squares = model.response.is_linear and origin.estimator != "GLM"
+    return "HC0" if origin.library == "statsmodels" and not is_least_squares else "HC3"
+
+
+def error_ratios(fit: Fit, errors: SetErrors) -> Mapping[str, float]:
+    """For each column, but for the dummies of the grouping itself."""
+    model = fit.model
+    if errors.kind == "robust":
+        return fit.coefficients().error_ratios(corrected=robust_type(model) == "HC3")
+    if errors.kind == "scale":
+        scale = model.covariance.scale
+        ratio = fit.residuals().dispersion if scale is None else scale.observed / scale.used
+        return dict.fromkeys(model.names, float(np.sqrt(ratio)))
+    grouping = model.grouping(errors.grouping)
+    ratios = fit.coefficients().error_ratios(times=grouping.codes, lags=errors.lags)
+    count, factor = grouping.count, 1.0
+    if count < model.n_rows:
+        factor = np.sqrt(count / (count - 1) * (model.n_rows - 1) / fit.residuals().df)
+    variable = model.variables.get(grouping.name)
+    own = model.columns_of[grouping.name] if variable and variable.levels else []
+    dummies = {model.names[j] for j in own}
+    return {name: factor * ratio for name, ratio in ratios.items() if name not in dummies}

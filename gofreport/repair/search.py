@@ -1,0 +1,194 @@
+"""Add the best change to the mean, then the next, for as long as each pays its price."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from gofreport.fits.capabilities import NotApplicable
+from gofreport.fits.interface import Fit
+from gofreport.inference.probes import Hit, Search
+from gofreport.model.changes import AddTerm, Move, Reexpress, SetLink, UseAsExposure
+from gofreport.model.families import Support
+from gofreport.model.features import Feature
+from gofreport.repair.terms import Option, is_plainest, options, variables_of
+from gofreport.repair.yardstick import COLUMN_SHARE, added_columns, misfit, price
+
+Look = Callable[[Fit], Search]  # where the residuals of a fit still hold a pattern
+Allows = Callable[[Move], bool]
+
+MAX_TERMS = 3
+# The search goes on while what is left would fail `mean` at the default level. This must not
+# follow the user's level, which the widget changes without refitting.
+FURTHER_PVALUE = 0.025
+# To choose between changes, each column costs BIC's price at 400 rows, and a log or a link half
+# of that. On many rows it costs more: up to this share of the largest gain on offer.
+COLUMN_PRICE, COLUMN_SHARE_OF_GAIN = 6.0, 0.05
+# A convention: the plainest change to a variable is taken if it has this share of the best's merit.
+NEARLY_AS_GOOD = 0.8
+# A log becomes an exposure if its coefficient is known to about an eighth, and a likelihood ratio
+# test at 5% cannot tell it from 1.
+EXPOSURE_Z, EXPOSURE_LOSS = 8.0, 3.84
+_SHORTLIST = 3  # of the terms, ranked without a refit; it limits only the time spent
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """Moves that are made together."""
+
+    moves: tuple[Move, ...]
+    before: Fit
+    after: Fit
+
+    @classmethod
+    def of(cls, before: Fit, *moves: Move) -> "Step":
+        return cls(moves, before, reduce(lambda fit, move: fit.after(move), moves, before))
+
+    @cached_property
+    def gain(self) -> float:
+        return misfit(self.before) - misfit(self.after)
+
+    @cached_property
+    def n_columns(self) -> int:
+        return max(added_columns(self.before, self.after), 0)
+
+    @property
+    def merit(self) -> float:
+        return self.gain - price(self.before.model, self.moves, self.n_columns)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        exposures = [move.name for move in self.moves if isinstance(move, UseAsExposure)]
+        return tuple(dict.fromkeys([*(v for m in self.moves for v in variables_of(m)), *exposures]))
+
+    @cached_property
+    def is_usable(self) -> bool:
+        """Whether the changed model has a fit that can be judged."""
+        try:
+            return self.after.estimation().is_exact or bool(self.after.residuals())
+        except NotApplicable:
+            return False
+
+    @cached_property
+    def is_sound(self) -> bool:
+        """Usable, and no more singular or separated than the model was."""
+        if not self.is_usable:
+            return False
+        after = self.after.estimation()
+        if not after.aliased and after.separation is None:
+            return True
+        before = self.before.estimation()
+        is_separated = after.separation is not None and before.separation is None
+        return len(after.aliased) <= len(before.aliased) and not is_separated
+
+    def is_allowed(self, allows: Allows | None) -> bool:
+        return allows is None or (self.is_sound and all(map(allows, self.moves)))
+
+
+def best_step(fit: Fit, hits: Sequence[Hit], allows: Allows | None = None) -> Step | None:
+    """The change that gains most for its size, however little that is.
+
+    Without `allows`, it is the best account of the fault, whether or not the user could fit it.
+    """
+    tried = [option for option in dict.fromkeys(options(fit, hits)) if not allows or allows(option)]
+    rough = {o: found for o in tried if not isinstance(o, SetLink) and (found := _rough(fit, o))}
+    largest = max((gain for gain, _ in rough.values()), default=0.0)
+    many_rows = min(COLUMN_SHARE * fit.model.n_rows, COLUMN_SHARE_OF_GAIN * largest)
+
+    def worth(gain: float, n_columns: int) -> float:
+        return gain - max(COLUMN_PRICE, many_rows) * max(n_columns, 0.5)
+
+    added = sorted((o for o in rough if isinstance(o, AddTerm)), key=lambda o: -worth(*rough[o]))
+    near = {variables_of(option) for option in added[:_SHORTLIST]}
+    shortlist = [
+        option
+        for option in tried
+        if isinstance(option, SetLink)
+        or option in added[:_SHORTLIST]
+        or (isinstance(option, Reexpress) and variables_of(option) in near)
+        or (option in rough and variables_of(option) in near and is_plainest(fit.model, option))
+    ]
+    steps = {option: Step.of(fit, option) for option in shortlist}
+    worths = {
+        option: worth(step.gain, step.n_columns)
+        for option, step in steps.items()
+        if step.is_usable and step.is_allowed(allows)
+    }
+    if not worths:
+        return None
+    best = max(worths, key=worths.__getitem__)
+    plainer = (
+        option
+        for option, value in worths.items()
+        if variables_of(option) == variables_of(best)
+        and is_plainest(fit.model, option)
+        and value >= NEARLY_AS_GOOD * worths[best]
+    )
+    return _as_exposure(steps[next(plainer, best)], allows)
+
+
+def grown(steps: list[Step], fit: Fit, look: Look, allows: Allows | None = None) -> list[Step]:
+    """`steps`, which end in `fit`, and the further ones that pay their price."""
+    steps = list(steps)
+    while sum(isinstance(step.moves[0], AddTerm | SetLink) for step in steps) < MAX_TERMS:
+        try:
+            found = look(fit)
+        except NotApplicable:
+            break
+        if found.pvalue > FURTHER_PVALUE:
+            break
+        if (step := best_step(fit, found.hits, allows)) is None or step.merit <= 0:
+            break
+        steps, fit = [*steps, step], step.after
+    return _pruned(steps)
+
+
+def _pruned(steps: list[Step]) -> list[Step]:
+    """A change can stand in for others that are missing, and is idle once they have been made."""
+    for k, step in enumerate(steps[:-1]):
+        later = steps[k + 1 :]
+        is_built_on = any(set(step.variables) & set(other.variables) for other in later)
+        is_product = isinstance(step.moves[0], AddTerm) and len(step.variables) > 1
+        if not isinstance(step.moves[0], Option) or (is_built_on and not is_product):
+            continue
+        rest, fit = [], step.before
+        for other in later:
+            rest.append(Step.of(fit, *other.moves))
+            fit = rest[-1].after
+        if all(s.is_sound for s in rest) and Step(step.moves, fit, steps[-1].after).merit <= 0:
+            return _pruned([*steps[:k], *rest])
+    return steps
+
+
+def _rough(fit: Fit, option: Option) -> tuple[float, int] | None:
+    """A term's gain and its columns, from the scores. A log is taken as a further term."""
+    model, scores = fit.model, fit.scores()
+    assert not isinstance(option, SetLink)
+    term = (
+        AddTerm(Feature("linear", (option.operand,))) if isinstance(option, Reexpress) else option
+    )
+    directions = scores.directions(term.feature.columns(model).T.copy())
+    spread, axes = np.linalg.eigh(directions @ directions.T)
+    if not (kept := spread > 1e-8).any():
+        return None
+    explained = float(np.sum((directions @ scores.values @ axes[:, kept]) ** 2 / spread[kept]))
+    share = min(explained / float(scores.values @ scores.values), 1 - 1e-12)
+    gain = explained if model.response.is_binary else -model.n_rows * np.log1p(-share)
+    return float(gain), int(kept.sum())
+
+
+def _as_exposure(step: Step, allows: Allows | None) -> Step:
+    move, model = step.moves[0], step.before.model
+    response = model.response
+    is_rate = response.family.support is Support.COUNT and response.link.name == "log"
+    if not (isinstance(move, Reexpress) and move.operand.function == "log" and is_rate):
+        return step
+    name = move.operand.name
+    if response.offset.any() or len(model.columns_of[name]) > 1 or step.after.estimation().is_exact:
+        return step
+    if step.after.predictor().strengths.get(name, 0.0) < EXPOSURE_Z:
+        return step
+    other = Step.of(step.before, UseAsExposure(name))
+    is_as_good = other.is_usable and other.gain > step.gain - EXPOSURE_LOSS
+    return other if is_as_good and other.is_allowed(allows) else step

@@ -1,0 +1,187 @@
+"""A step in words: what to do, and what it did in a refit."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from gofreport.fits.capabilities import NotApplicable
+from gofreport.fits.interface import Fit
+from gofreport.model.canonical import CanonicalModel
+from gofreport.model.changes import (
+    AddTerm,
+    DropClassWeights,
+    DropRows,
+    DropTerms,
+    Move,
+    Reexpress,
+    Rescale,
+    SetErrors,
+    SetFamily,
+    SetLink,
+    UseAsExposure,
+)
+from gofreport.model.covariance import ENOUGH_CLUSTERS
+from gofreport.model.features import Feature, Operand
+from gofreport.repair.errors import error_ratios, robust_type
+from gofreport.repair.scales import profile_of
+from gofreport.repair.search import Step
+from gofreport.runtime.words import agree, counted, listing, number, percent, sentences, when
+
+_RUNS_LOW = 1.25  # HC3 over what the library gives; it chooses words only
+_ERRORS = {
+    "scale": "Estimate the scale from the residuals, as in a quasi-likelihood fit",
+    "cluster": "Cluster the standard errors by {}",
+    "hac": "Use Newey-West standard errors, with the rows in order of {}",
+    "pooled": "Use Driscoll-Kraay standard errors over {}",
+}
+
+
+def action(model: CanonicalModel, moves: Sequence[Move]) -> str:
+    """An instruction, without its full stop."""
+    match moves[0]:
+        case Rescale(scale):
+            logged = [move.operand.name for move in moves if isinstance(move, Reexpress)]
+            name = model.response_name + when(scale.shift, f" + {scale.shift:g}")
+            return f"Model the {scale} of {name}" + when(
+                logged,
+                f", and the log of {listing(logged)} in place of the "
+                + agree(len(logged), "variable", "variables"),
+            )
+        case Reexpress(Operand(name, "elapsed")):
+            return f"Replace {name} by the elapsed time in days"
+        case Reexpress(operand):
+            return f"Use {_spoken(model, operand)} in place of {operand.name}"
+        case AddTerm(feature):
+            return _addition(model, feature) + when(moves[1:], " and its square")
+        case UseAsExposure(name):
+            return f"Use {name} as the exposure, so that the model is of a rate"
+        case DropTerms(names):
+            centred = [t.centred for t in model.terms if t.name in names and t.centred]
+            if centred:
+                return f"Write {listing(centred)}, which does not repeat the intercept"
+            return f"Drop {listing(names)}, which the other terms already span"
+        case SetFamily():
+            return _family(model, moves[0]) + when(moves[1:], ", with robust standard errors")
+        case SetLink(link):
+            return f"Use the {link} link"
+        case SetErrors("robust"):
+            return f"Use robust ({robust_type(model)}) standard errors"
+        case SetErrors("scale") if model.response.family.has_free_scale:
+            return "Use the scale that the residuals show"
+        case SetErrors(kind, grouping):
+            return _ERRORS[kind].format(grouping)
+        case DropRows(positions, code) if code:
+            rows = counted(len(positions), "row")
+            return f"Leave out the {rows} where {code.variable} is {code.value:.10g}"
+        case DropRows():
+            labels = list(dict.fromkeys(model.row_labels(moves[0].rows(model))))
+            return f"Leave out {agree(len(labels), 'row', 'rows')} {listing(labels)}"
+        case DropClassWeights():
+            return "Drop class_weight, and move the decision threshold instead"
+
+
+def described(step: Step, is_first: bool, is_sampled: bool) -> str:
+    """The action and its evidence, which is for the model as the earlier steps leave it."""
+    model, refit = step.before.model, "In a refit"
+    refit += when(is_sampled, f" to a sample of {model.n_rows:,} rows")
+    refit += when(not is_first, ", after the steps above,")
+    result = ""
+    with suppress(NotApplicable):
+        result = _result(step)
+    evidence = when(result, f"{refit} this {result} (exploratory).")
+    return sentences(f"{action(model, step.moves)}.", evidence, _warning(step))
+
+
+def _spoken(model: CanonicalModel, operand: Operand) -> str:
+    forms = {"": "{}", "log": "the log of {}", "log1p": "log(1 + {})"}
+    if operand.function in forms:
+        return forms[operand.function].format(operand.name)
+    return operand.variable(model).code
+
+
+def _addition(model: CanonicalModel, feature: Feature) -> str:
+    if not feature.operands:
+        is_offset = feature.shape == "offset"
+        return "Add the offset as an ordinary predictor too" if is_offset else "Add an intercept"
+    operand = feature.operands[0]
+    name, spoken = operand.name, _spoken(model, operand)
+    match feature.shape:
+        case "product":
+            return f"Add the interaction of {' and '.join(feature.names)}"
+        case "spline":
+            return f"Model {spoken} with a spline ({feature.df} degrees of freedom)"
+        case "square" | "cubic":
+            return f"Add the square{when(feature.shape == 'cubic', ' and cube')} of {spoken}"
+    if operand.function or name not in model.variables:
+        return f"Add {spoken}"
+    return f"Add {name} itself" if model.own_terms(name) else f"Add the main effect of {name}"
+
+
+def _family(model: CanonicalModel, move: SetFamily) -> str:
+    family, now = move.family, model.response.family
+    if family.has_estimated_shape:
+        return "Estimate alpha" if now.has_fixed_shape else "Use a negative binomial model"
+    if family.name == "binomial":
+        is_binary = np.isin(model.response.y, (0, 1)).all()
+        return "Use a logistic regression" if is_binary else "Use a fractional logit"
+    if family.name == "poisson":
+        return "Use a Poisson regression"
+    return f"Use the {family} family, with the {move.link} link"
+
+
+def _result(step: Step) -> str:
+    before, after, move = step.before, step.after, step.moves[0]
+    match move:
+        case Rescale(scale):
+            old = profile_of(before, scale.shift)
+            new = profile_of(before, scale.shift, after.residuals().basis)
+            narrower = -np.expm1((new.misfit(scale.exponent) - old.misfit(1.0)) / (2 * old.df))
+            return when(
+                narrower > 0, f"narrowed a typical prediction interval by {percent(narrower)}"
+            )
+        case AddTerm() | Reexpress() | UseAsExposure() | SetLink():
+            before.residuals()
+            share = 1 - before.losses(after).sum() / before.losses().sum()
+            return when(share > 0, f"removed {percent(share)} of the residual deviance")
+        case SetErrors():
+            return _moved(error_ratios(before, move))
+    return ""
+
+
+def _moved(ratios: Mapping[str, float]) -> str:
+    if not ratios:
+        return ""
+    name = max(ratios, key=lambda name: abs(np.log(max(ratios[name], 1e-12))))
+    which = "every standard error"
+    if len(ratios) == 1 or not np.allclose(list(ratios.values()), ratios[name]):
+        which = f"the standard error of {name}"
+    return f"multiplied {which} by {number(ratios[name], 3)}"
+
+
+def _warning(step: Step) -> str:
+    model = step.before.model
+    match move := step.moves[0]:
+        case DropRows(_, code) if code:
+            return "That value looks like a code for a missing one. If it is real, keep the rows."
+        case DropRows(positions):
+            them = agree(len(positions), "it", "them")
+            return f"Check {them} for errors first, and report the fit with and without {them}."
+        case AddTerm(feature) if not set(feature.names) <= set(model.variables):
+            return (
+                "Leave it out if it is a consequence of the response, or unknown when you predict."
+            )
+        case SetErrors("cluster", name) if (count := model.grouping(name).count) < ENOUGH_CLUSTERS:
+            return f"With only {count} clusters, such errors run a little small."
+        case SetErrors("robust"):
+            with suppress(NotApplicable):
+                return when(
+                    _runs_low(step.before, move),
+                    "Even so they will be too small, as a few rows have high leverage.",
+                )
+    return ""
+
+
+def _runs_low(fit: Fit, move: SetErrors) -> bool:
+    corrected = fit.coefficients().error_ratios(corrected=True)
+    return any(corrected[name] > _RUNS_LOW * r for name, r in error_ratios(fit, move).items())

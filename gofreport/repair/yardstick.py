@@ -1,0 +1,81 @@
+"""The one measure of a change: the likelihood on the response's original scale, less a price."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+from scipy import special
+
+from gofreport.fits.capabilities import NotApplicable
+from gofreport.fits.glm.dispersion import scaled_deviance
+from gofreport.fits.interface import Fit
+from gofreport.model.canonical import CanonicalModel
+from gofreport.model.changes import Move, Reexpress, Rescale
+from gofreport.runtime.arrays import Array
+
+# All in twice the log-likelihood. A change costs BIC's price at 400 rows, and a log half of that.
+CHANGE_PRICE = 6.0
+# Conventions, which take over on many rows, where every flaw is significant: a change must remove
+# this share of the residual variance, and each of its columns that share.
+CHANGE_SHARE, COLUMN_SHARE = 0.02, 0.005
+# Derived: a probability counts as moved at half the size that a measurement does.
+_BINARY_FACTOR = 0.25
+# Tuned: errors may be Student's on these degrees of freedom, so that a long tail buys no term.
+STUDENT_DF = 6.0
+_SCALE_ROUNDS = 12
+
+
+def misfit(fit: Fit) -> float:
+    """Minus twice the log-likelihood. Extra spread in counts is allowed for, and buys nothing."""
+    model, response = fit.model, fit.model.response
+    if response.family.has_constant_variance:
+        errors = np.sqrt(response.weights) * (response.y - fit.fitted_values())
+        units = np.log(response.weights).sum() + 2 * model.scale.log_jacobian(response.y)
+        return _misfit_of_errors(errors, float(response.y.std())) - float(units)
+    if response.family.has_free_scale or response.family.has_estimated_shape:
+        with suppress(NotApplicable):
+            return -2 * log_likelihood(fit)
+    return scaled_deviance(float(fit.losses().sum()), response)
+
+
+def log_likelihood(fit: Fit) -> float:
+    return float(fit.law().log_density(fit.model.response.y).sum())
+
+
+def price(model: CanonicalModel, moves: Sequence[Move], n_columns: int = 0) -> float:
+    """What these changes, which add `n_columns`, must gain to be worth making."""
+    size = model.n_rows * (_BINARY_FACTOR if model.response.is_binary else 1.0)
+    changes = sum(0.5 if _is_log(move) else 1.0 for move in moves)
+    each_column = max(np.log(model.n_rows), COLUMN_SHARE * size)
+    return float(changes * max(CHANGE_PRICE, CHANGE_SHARE * size) + n_columns * each_column)
+
+
+def added_columns(before: Fit, after: Fit) -> int:
+    return after.estimation().rank - before.estimation().rank
+
+
+def deviance_share(before: Fit, after: Fit) -> float:
+    """The share of the deviance that a change removes, less what chance alone would remove."""
+    old = float(before.losses().sum())
+    # The old fit's loss judges both, since a refitted alpha would change the measure.
+    gain = old - float(before.losses(after).sum())
+    df = max(after.model.n_rows - after.estimation().rank, 1)
+    by_chance = 1.0 if after.model.response.is_binary else float(after.losses().sum()) / df
+    return max(gain - added_columns(before, after) * by_chance, 0.0) / old
+
+
+def _is_log(move: Move) -> bool:
+    return isinstance(move, Reexpress) or (isinstance(move, Rescale) and not move.scale.exponent)
+
+
+def _misfit_of_errors(errors: Array, spread: float) -> float:
+    """As normal errors or as Student's, whichever suits them better."""
+    # Among changes that all fit exactly, rounding error must not choose.
+    squares, df = np.maximum(errors**2, (1e-9 * spread) ** 2), STUDENT_DF
+    variance = float(squares.mean())
+    normal = np.log(2 * np.pi * variance) + 1
+    for _ in range(_SCALE_ROUNDS):
+        variance = float(np.mean(squares * (df + 1) / (df + squares / variance)))
+    constant = np.log(df * variance) + 2 * special.betaln(0.5, df / 2)
+    student = constant + (df + 1) * np.mean(np.log1p(squares / (df * variance)))
+    return len(errors) * float(min(normal, student))
