@@ -1,13 +1,14 @@
 """The public `Model`: a regression described by plain arrays."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+from scipy import optimize, sparse
 
 from gofreport.model.assembly import assemble
 from gofreport.model.covariance import Covariance
@@ -29,6 +30,21 @@ from gofreport.model.weights import as_weights, check_weight_kind, interpret_wei
 from gofreport.runtime.arrays import Array, as_matrix, as_vector, column_names
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Arguments:
+    """Copies of what `from_arrays` was given, from which a repair writes another call."""
+
+    X: Array  # the model's own copy, with every row and column
+    no_rows: Any  # the type and the columns of the user's X; None for a type read as an array
+    index: pd.Index
+    names: tuple[str, ...]
+    y: Any
+    weights: Any
+    offset: Any
+    fit_intercept: bool
+    weight_kind: str | None
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Model(Regression):
     """A regression described in a form that `diagnose` accepts.
@@ -37,6 +53,7 @@ class Model(Regression):
     """
 
     reweighted: Callable[[str | None], Regression]  # the same, with the kind of weights stated
+    arguments: Arguments
 
     @classmethod
     def from_arrays(
@@ -133,6 +150,7 @@ class Model(Regression):
         if find_constant(matrix) is not None:
             design, intercept_is_open = replace(design, has_intercept=False), False
 
+        rows = rows_of(n_rows, X, y)
         reweighted = partial(
             _assembled,
             design,
@@ -142,12 +160,31 @@ class Model(Regression):
             given,
             trials,
             None if offset is None else as_vector(offset, "offset", n_rows),
-            rows_of(n_rows, X, y),
+            rows,
             response_name_of(y),
             notes,
             intercept_is_open,
         )
-        return cls(**vars(reweighted(check_weight_kind(weight_kind))), reweighted=reweighted)
+        record = reweighted(check_weight_kind(weight_kind))
+        y, weights, offset = deepcopy((y, weights, offset))
+        arguments = Arguments(
+            matrix,
+            _without_rows(X),
+            rows.labels,
+            design.names,
+            y,
+            weights,
+            offset,
+            bool(fit_intercept),
+            weight_kind,
+        )
+        return cls(**vars(record), reweighted=reweighted, arguments=arguments)
+
+
+def _without_rows(X: Any) -> Any:
+    if sparse.issparse(X):
+        return type(X)((0, X.shape[1]), dtype=X.dtype)
+    return X[:0].copy() if isinstance(X, pd.DataFrame) or type(X) is np.ndarray else None
 
 
 def _assembled(

@@ -167,8 +167,9 @@ def edit_columns(
         names = _edit_array(listing, layout, plan, made)
     else:
         for titles, code in made:
-            key = quoted(titles[0]) if len(titles) == 1 else f"[{', '.join(map(quoted, titles))}]"
-            lines.append(f"X_new[{key}] = {code}")
+            if len(titles) > 1:
+                lines.append(call("basis = [", map(quoted, titles), "]"))
+            lines.append(f"X_new[{quoted(titles[0]) if len(titles) == 1 else 'basis'}] = {code}")
         if gone := [literal(labels[places[name]]) for name in (*plan.logs, *plan.removed)]:
             lines.append(call("X_new = X_new.drop(columns=[", gone, "])"))
     if any("np." in line for line in lines[start:]):
