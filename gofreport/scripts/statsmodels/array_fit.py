@@ -1,0 +1,117 @@
+"""A fit that was made from `X` and `y`."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gofreport.adapters.verification import spread_rows
+from gofreport.model.canonical import CanonicalModel
+from gofreport.model.changes import AddTerm, Move, Reexpress, Rescale
+from gofreport.model.features import Operand
+from gofreport.runtime.arrays import Array
+from gofreport.scripts.listing import Listing
+from gofreport.scripts.statsmodels.columns import Columns
+from gofreport.scripts.statsmodels.design import Design, used_rows
+from gofreport.scripts.statsmodels.estimator import Estimator
+from gofreport.scripts.statsmodels.response import rescaled
+from gofreport.scripts.statsmodels.rows import Selection
+from gofreport.scripts.statsmodels.scope import is_close
+from gofreport.scripts.statsmodels.source import ROWS, Source, Unwritable, cast, literal
+
+
+class ArrayFit(Design):
+    def __init__(self, model: CanonicalModel, results: Any) -> None:
+        theirs = results.model
+        self.model, self.results = model, results
+        # These have lost their missing rows already.
+        self.X, self.y = theirs.data.orig_exog, theirs.data.orig_endog
+        if not all(isinstance(v, np.ndarray | pd.DataFrame | pd.Series) for v in (self.X, self.y)):
+            raise Unwritable
+        if isinstance(self.X, pd.DataFrame):
+            literal(tuple(self.X.columns))
+            if not self.X.columns.is_unique or self.X.columns.nlevels > 1:
+                raise Unwritable
+        sample = spread_rows(len(theirs.exog), 100)
+        if not len(self.X) == len(self.y) == len(theirs.exog):
+            raise Unwritable
+        X, y = (pd.DataFrame(values.take(sample, axis=0)) for values in (self.X, self.y))
+        is_same_y = y.shape[1] > 1 or is_close(y, np.c_[theirs.endog[sample]].astype(float))
+        if not is_same_y or not is_close(X, theirs.exog[sample].astype(float)):
+            raise Unwritable
+
+    @cached_property
+    def source(self) -> Source:  # type: ignore[override]
+        used = used_rows(self.results.model.data, self.model.rows.n_supplied)
+        X = _with_gaps(self.X, used, self.model.rows.n_supplied)
+        return Source(self.model, "X", X, getattr(X, "index", None), used)
+
+    @cached_property
+    def estimator(self) -> Estimator:  # type: ignore[override]
+        return Estimator(self.source, self.results)
+
+    def listing(self) -> Listing:
+        y = _with_gaps(self.y, self.source.used, len(self.source.table))
+        return Listing({"X": self.source.table, "y": y})
+
+    def check(self, move: Move) -> None:
+        operands: Sequence[Operand] = (move.operand,) if isinstance(move, Reexpress) else ()
+        if isinstance(move, AddTerm):
+            shape, operands = move.feature.shape, move.feature.operands
+            if shape == "spline" and not self.model.intercept:  # the basis is centred
+                raise Unwritable
+            if shape == "offset" and not self.estimator.offsets:
+                raise Unwritable
+        if any(o.name not in self.model.variables or o.function == "elapsed" for o in operands):
+            raise Unwritable
+
+    def drop_missing(self, selection: Selection, arguments: dict[str, str]) -> None:
+        tables = {name: selection.listing.inputs[name] for name in ("X", "y")}
+        # Any of them may hold the gaps, and the fit does not record which.
+        conditions = [_is_complete(name, table) for name, table in tables.items()]
+        borrowed = (code for key, code in arguments.items() if ROWS in code and key in code)
+        conditions += [f"pd.notna({code})" for code in borrowed if code[:-1].isidentifier()]
+        keep = np.zeros_like(selection.keep)
+        keep[self.source.used] = True
+        selection.where(keep, *conditions)
+
+    def write(
+        self, moves: Sequence[Move], name: str, selection: Selection, arguments: dict[str, str]
+    ) -> tuple[str, list[str], str | None]:
+        listing = selection.listing
+        if selection.keep.sum() > selection.keep[self.source.used].sum():
+            arguments["missing"] = '"drop"'
+        X, y = selection.write({key: listing.inputs[key] for key in ("X", "y")}, True).values()
+        steps = Columns(self.source, self.X).steps(moves, arguments)
+        listing.lines += [selection.fill(step) for step in steps]
+        exposure = arguments.get("exposure", ROWS)
+        if name == "GLM" and self.source.index is not None and ROWS not in exposure:
+            # Given a Series here, statsmodels 0.14 returns NaN for the coefficients.
+            arguments["exposure"] = f"np.asarray({exposure})"
+        small = cast(pd.DataFrame(self.y, copy=False).iloc[:, 0])
+        for move in moves:
+            if isinstance(move, Rescale):
+                listing.lines.append(f"y_new = {rescaled(y + small, move.scale, '{}({})'.format)}")
+                y, small = "y_new", ""
+        return f"sm.{name}", [y, "X_new" if steps else X], None
+
+
+def _with_gaps(values: Any, used: Array, n_rows: int) -> Any:
+    """With a row of NaN wherever the library dropped one, so that positions are the user's."""
+    if len(used) == n_rows:
+        return values
+    full = np.full((n_rows, *values.shape[1:]), np.nan)
+    full[used] = values
+    if isinstance(values, np.ndarray):
+        return full
+    index = values.index[np.minimum(np.searchsorted(used, np.arange(n_rows)), len(used) - 1)]
+    if values.ndim == 1:
+        return pd.Series(full, index, name=values.name)
+    return pd.DataFrame(full, index, values.columns)
+
+
+def _is_complete(name: str, table: Any) -> str:
+    code = f"pd.notna({name})" if isinstance(table, np.ndarray) else f"{name}.notna()"
+    return code + ".all(axis=1)" * (table.ndim == 2)

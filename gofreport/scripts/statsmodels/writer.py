@@ -1,0 +1,194 @@
+"""Put a statsmodels script together: the rows, the design, the model and its fit."""
+
+import ast
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gofreport.adapters.statsmodels.fit import unwrap_results
+from gofreport.model.canonical import CanonicalModel
+from gofreport.model.changes import (
+    AddTerm,
+    DropRows,
+    DropTerms,
+    Move,
+    Reexpress,
+    Rescale,
+    SetErrors,
+    SetLink,
+    UseAsExposure,
+)
+from gofreport.runtime.quiet import ignoring_warnings
+from gofreport.scripts.listing import WIDTH, Listing, call, quoted
+from gofreport.scripts.statsmodels.array_fit import ArrayFit
+from gofreport.scripts.statsmodels.design import Design
+from gofreport.scripts.statsmodels.errors import FIRST_FIT_SCALE, Errors, new_errors, users_errors
+from gofreport.scripts.statsmodels.formula_fit import FormulaFit
+from gofreport.scripts.statsmodels.rows import Selection
+from gofreport.scripts.statsmodels.source import Unwritable
+from gofreport.scripts.writer import Script, Writer
+
+_IMPORTS = {
+    "np": "import numpy as np",
+    "pd": "import pandas as pd",
+    "patsy": "import patsy",
+    "sm": "import statsmodels.api as sm",
+    "smf": "import statsmodels.formula.api as smf",
+}
+
+
+def results_writer(model: CanonicalModel, fitted: Any) -> Writer | None:
+    """None for a penalised or constrained fit, and for one that its data no longer gives."""
+    if model.origin.penalty != "none":
+        return None
+    kind = ArrayFit if model.origin.formula is None else FormulaFit
+    try:
+        design = kind(model, unwrap_results(fitted))
+    except Unwritable:
+        return None
+    if not design.can_select and _has_gaps(design) and model.covariance.allows_dependence:
+        return None  # its groups need the missing rows dropped first
+    return ResultsWriter(model, design)
+
+
+class ResultsWriter(Writer):
+    def __init__(self, model: CanonicalModel, design: Design) -> None:
+        super().__init__(model)
+        self.design = design
+
+    def allows(self, move: Move) -> bool:
+        design = self.design
+        if isinstance(move, SetErrors) and move.grouping and not self._knows(move.grouping):
+            return False
+        if not design.can_select:
+            sorts = isinstance(move, SetErrors) and move.kind == "hac"
+            if (
+                sorts
+                or isinstance(move, DropRows)
+                or (_needs_exact_rows(move) and _has_gaps(design))
+            ):
+                return False
+        try:
+            design.check(move)
+        except Unwritable:
+            return False
+        return design.estimator.allows(move)
+
+    def term(self, move: Move) -> str | None:
+        try:
+            text = super().term(move) if isinstance(move, Reexpress) else ""
+        except KeyError:  # a candidate, which the user's formula does not have
+            return None
+        if not isinstance(self.design, FormulaFit):
+            return super().term(move)
+        is_term = isinstance(move, Reexpress) or (
+            isinstance(move, AddTerm) and move.feature.shape != "offset"
+        )
+        try:
+            return self.design.term(move) if is_term and text is not None else None
+        except Unwritable:
+            return None
+
+    def write(self, moves: Sequence[Move]) -> Script:
+        design, estimator = self.design, self.design.estimator
+        listing, target = design.listing(), estimator.after(moves)
+        arguments = estimator.arguments(target, listing)
+        with ignoring_warnings():
+            if target.errors is None:
+                is_rescaled = any(isinstance(move, Rescale) for move in moves)
+                errors = users_errors(estimator, target, is_rescaled, listing)
+            else:
+                errors = new_errors(estimator, target, target.errors, listing)
+        selection = self._select(moves, listing, arguments, errors)
+
+        # The design sees every expression that reads rows, and may add an argument.
+        read = arguments | {f"cov {key}": code for key, code in errors.options.items()}
+        maker, first, formula = design.write(moves, target.name, selection, read)
+        given = [f"{k}={selection.fill(v)}" for k, v in read.items() if not k.startswith("cov ")]
+        options = [*_error_arguments(errors, selection), *estimator.solver(target)]
+        if errors.scale == FIRST_FIT_SCALE:
+            listing.lines += [call(f"glm = {maker}(", [*first, *given]), "first = glm.fit()"]
+            listing.lines.append(call("fit = glm.fit(", options))
+        else:
+            listing.lines.append(_fitted(f"fit = {maker}(", [*first, *given], options))
+        _import_modules(listing)
+        return Script(str(listing), listing.inputs, selection.rows, formula)
+
+    def _select(
+        self, moves: Sequence[Move], listing: Listing, arguments: dict[str, str], errors: Errors
+    ) -> Selection:
+        design, source = self.design, self.design.source
+        selection, keep = Selection(source, listing), np.zeros(len(source.table), dtype=bool)
+        # The checks never saw rows of weight 0, where a log or a group may not exist.
+        drops_unweighted = design.can_select and not all(
+            isinstance(move, DropRows | DropTerms | SetLink) for move in moves
+        )
+        keep[self.model.positions if drops_unweighted else source.used] = True
+        is_exact = errors.reads_rows or any(map(_needs_exact_rows, moves))
+        if moves and design.can_select and not design.trusts_library:
+            is_exact = True
+        elif isinstance(design, ArrayFit):  # whose missing rows we can only guess at
+            is_exact = is_exact or any(isinstance(move, DropRows) for move in moves)
+        if is_exact or not keep[source.used].all():
+            design.drop_missing(selection, arguments)
+            for key, values in design.estimator.weights.items() if drops_unweighted else ():
+                if not values.all():
+                    positive = np.zeros_like(keep)
+                    positive[source.used] = values > 0
+                    selection.compare(positive, f"{arguments.get(key) or arguments['weights']} > 0")
+            selection.only(keep)
+        for move in moves:
+            if isinstance(move, DropRows):
+                selection.drop(move)
+        if errors.order is not None:
+            selection.sort(*errors.order)
+        return selection
+
+    def _knows(self, grouping: str) -> bool:
+        model = self.model
+        known = (model.structure.time, *model.structure.clusters, *model.candidates)
+        return grouping in model.variables or any(g and g.name == grouping for g in known)
+
+
+def _needs_exact_rows(move: Move) -> bool:
+    """Whether rows that the library would drop could shift its knots or dates, or come back."""
+    match move:
+        case AddTerm(feature=feature):
+            return feature.shape == "spline"
+        case Reexpress(operand=operand):
+            return operand.function == "elapsed"
+        case SetErrors():
+            return bool(move.grouping)
+    return isinstance(move, DropTerms | UseAsExposure)
+
+
+def _has_gaps(design: Design) -> bool:
+    rows = design.source.model.rows
+    return int(np.count_nonzero(np.diff(rows.positions))) + 1 < rows.n_supplied
+
+
+def _error_arguments(errors: Errors, selection: Selection) -> list[str]:
+    options = [f"{quoted(key)}: {selection.fill(code)}" for key, code in errors.options.items()]
+    given = {
+        "scale": errors.scale,
+        "cov_type": errors.cov_type and quoted(errors.cov_type),
+        "use_t": errors.use_t,
+    }
+    arguments = [f"{key}={code}" for key, code in given.items() if code is not None]
+    return arguments + [call("cov_kwds={", options, "}")] * bool(options)
+
+
+def _fitted(opening: str, arguments: list[str], options: list[str]) -> str:
+    """Breaks the call that leaves the fewest lines."""
+    model = call(opening, arguments)
+    if "\n" not in model and len(model) + len(".fit(") > WIDTH - (not options):
+        model = call(opening, arguments, ").fit()").removesuffix(".fit()")
+    start, newline, last = model.rpartition("\n")
+    return start + newline + call(f"{last}.fit(", options)
+
+
+def _import_modules(listing: Listing) -> None:
+    nodes = ast.walk(ast.parse("\n".join(listing.lines)))
+    names = {node.id for node in nodes if isinstance(node, ast.Name)}
+    listing.imports |= {line for name, line in _IMPORTS.items() if name in names}
