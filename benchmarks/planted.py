@@ -69,9 +69,16 @@ FAULTS = {
     "log, Poisson": Fault(
         "poisson",
         400,
-        lambda d, r: r.poisson(_rate(d, 0.9 * np.log(d["size"]))),
+        lambda d, r: r.poisson(_rate(d, 0.6 * np.log(d["size"]))),
         "mean",
         "np.log(size)",
+    ),
+    "exposure, Poisson": Fault(
+        "poisson",
+        400,
+        lambda d, r: r.poisson(d["size"] * _rate(d, -0.04 * d["size"])),
+        "mean",
+        "size as the exposure",
     ),
     "numeric interaction, OLS": Fault(
         "ols", 300, lambda d, r: _normal(d.eta + 0.6 * d.a * d.c, r), "mean", "a:c"
@@ -124,10 +131,14 @@ FAULTS = {
         300,
         lambda d, r: _spoiled(_normal(d.eta, r), r, r.choice([-8, 8], 4)),
         "outliers",
-        "Check row",
+        "Leave out row",
     ),
     "outliers, Poisson": Fault(
-        "poisson", 300, lambda d, r: _spoiled(r.poisson(_rate(d)), r, 25), "outliers", "Check row"
+        "poisson",
+        300,
+        lambda d, r: _spoiled(r.poisson(_rate(d)), r, 25),
+        "outliers",
+        "Leave out row",
     ),
 }
 
@@ -151,7 +162,8 @@ def names_the_cause(fault: Fault, report: Report) -> bool:
     if first.key not in keys or first.status not in ("fail", "minor") or not report.suggestions:
         return False
     best = report.suggestions[0]
-    return best.term == fault.fix if best.term else fault.fix in best.text
+    # A log takes the place of its variable.
+    return best.term.partition(" - ")[0] == fault.fix if best.term else fault.fix in best.text
 
 
 def leads_with_the_cause(name: str, rng: np.random.Generator) -> bool:

@@ -47,6 +47,7 @@ class Fault:
     evidence: float | None = None
     rows: Array | None = None  # those at fault, which `repaired` leaves out
     is_firm: bool = True  # for such rows: no uneven spread could account for them
+    stands_apart: bool = False  # for the rows in `moves`: a wide gap parts them from the rest
     stands_without: Callable[[Array], bool] | None = None  # whether its repair gains without rows
 
 

@@ -150,6 +150,10 @@ class Examination:
         }
 
         def is_cured(key: str, root: str) -> bool:
+            # A wrong shape spares the coefficients, so it is no reason to change their scale.
+            is_slight = tests[root].status == Status.MINOR and tests[key].status == Status.FAIL
+            if (root, key) == ("transformation", "distribution") and is_slight:
+                return False
             if (key, root) not in self._cured:
                 fit, rows, stands = (
                     faults[root].repaired,

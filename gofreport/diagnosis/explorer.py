@@ -19,6 +19,7 @@ from gofreport.diagnosis.proposal import Proposal, Request
 from gofreport.diagnosis.refitting import RefitError
 from gofreport.diagnosis.registry import CHECKS
 from gofreport.fits.capabilities import NotApplicable
+from gofreport.model.changes import DropRows
 from gofreport.model.terms import Variable
 from gofreport.repair.records import Plan
 from gofreport.runtime.arrays import Array
@@ -48,7 +49,7 @@ class Explorer:
         self._examination, self._context, self._request = examination, examination.context, request
         options = self._context.options
         self.sparsity, self.beta_min = options.sparsity, options.beta_min
-        self._proposals: dict[float, Proposal] = {}
+        self._proposals: dict[tuple[tuple[str, Status], ...], Proposal] = {}
         self.diagnosis = self._proposal(options.alpha).added_to(examination.diagnosis())
 
     @property
@@ -113,7 +114,7 @@ class Explorer:
                 plan = Plan(script.code, script.formula) if script else None
                 return Repaired(request.fitted, None, plan)
             with steady_arithmetic():
-                done, plan = proposal.refit(places), proposal.outcome(places)
+                done, plan = proposal.refit(places), proposal.outcome(places, alpha)
         except RefitError as error:
             raise RuntimeError(
                 f"The repaired model could not be fitted: {error}. Your own fit is unchanged. "
@@ -129,14 +130,17 @@ class Explorer:
             explorer = Explorer(
                 examination, replace(request, fitted=done.result.fit, writer=writer)
             )
-        dropped = np.delete(np.arange(model.n_rows), done.places)
-        labels = model.row_labels(dropped[np.argsort(model.positions[dropped])])
-        return Repaired(done.result.fit, explorer, plan, tuple(dict.fromkeys(labels)))
+        drops = (move for move in proposal.moves(places) if isinstance(move, DropRows))
+        labels = tuple(label for move in drops for label in move.labels(model))
+        return Repaired(done.result.fit, explorer, plan, labels)
 
     def _proposal(self, alpha: float) -> Proposal:
-        if alpha not in self._proposals:
-            self._proposals[alpha] = Proposal(self._examination, alpha, self._request)
-        return self._proposals[alpha]
+        """Another level needs a new search only if it changes what is at fault."""
+        roots = self._examination.roots(alpha)
+        key = tuple((root.check.key, root.status) for root in roots if root.fault)
+        if key not in self._proposals:
+            self._proposals[key] = Proposal(self._examination, alpha, self._request)
+        return self._proposals[key]
 
     def _plausible_sizes(self) -> Array:
         try:

@@ -59,13 +59,14 @@ def make_plan(examination: Examination, alpha: float, allows: Allows) -> list[Pl
     roots = examination.roots(alpha)
     n_rows, is_large = examination.context.model.n_rows, examination.context.unseen_rows is not None
     for _ in range(MAX_ROUNDS):
-        key, steps = _next_steps(roots, examination.context, allows, plan)
-        if not steps:
+        root, steps = _next_steps(roots, examination.context, allows, plan)
+        if root is None:
             break
         for step in steps:
             is_first = not any(planned.step for planned in plan)
-            text = described(step, is_first, is_large and step.before.model.n_rows < n_rows)
-            plan.append(Planned(key, text, _tags(step.moves), step))
+            is_sampled = is_large and step.before.model.n_rows < n_rows
+            text = described(step, root.headline, is_first, is_sampled)
+            plan.append(Planned(root.check.key, text, _tags(step.moves), step))
         examination = examination.of(steps[-1].after, alpha)
         roots = examination.roots(alpha)
     return plan + advice_on(roots, plan)
@@ -86,13 +87,15 @@ def advice_on(roots: list[Judged], plan: list[Planned]) -> list[Planned]:
 
 def _next_steps(
     roots: list[Judged], context: Context, allows: Allows, plan: list[Planned]
-) -> tuple[str, list[Step]]:
+) -> tuple[Judged | None, list[Step]]:
     """Advice for a wrong kind of model, which it meets on the way, is added to `plan`."""
     made = _made(plan)
 
-    def place(root: Judged) -> tuple[bool, int]:
+    def place(root: Judged) -> tuple[bool, float]:
         key = root.check.key
         is_urgent = root.status == Status.FAIL or key == "estimation"
+        if root.fault and not root.fault.is_firm:  # judge such rows on the best scale and shape
+            return not is_urgent, ORDER.index("mean") + 0.5
         return not is_urgent, ORDER.index(key) if key in ORDER else len(ORDER)
 
     for root in sorted((root for root in roots if root.fault), key=place):
@@ -103,12 +106,12 @@ def _next_steps(
                 break
             steps.append(step)
         if steps:
-            return key, steps
+            return root, steps
         if root.status == Status.FAIL and key in ("estimation", "response", "zeros"):
             plan += advice_on([root], plan)
             if key == "estimation":  # nothing else can be judged until the fit works
                 break
-    return "", []
+    return None, []
 
 
 def _is_new(step: Step, made: list[Move], n_terms: int) -> bool:

@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 from gofreport.checks.results import Diagnosis, Finding, Status, Suggestion
 from gofreport.diagnosis.examination import Examination
 from gofreport.diagnosis.planning import Planned, advice_on, make_plan
-from gofreport.diagnosis.refitting import RefitError, Refitted, refitted
+from gofreport.diagnosis.refitting import RefitError, Refitted, refitted, with_fixed_alpha
+from gofreport.fits.interface import Fit
 from gofreport.model.changes import (
     AddTerm,
     DropTerms,
@@ -41,22 +42,26 @@ class Request:
 
 
 class Proposal:
-    """The plan at one level."""
+    """The plan for one set of root causes."""
 
     def __init__(self, examination: Examination, alpha: float, request: Request) -> None:
-        self._context, self._alpha, roots = examination.context, alpha, examination.roots(alpha)
+        self._context, roots = examination.context, examination.roots(alpha)
         self._request, self._writer = request, request.writer
         self._refits: dict[tuple[int, ...], Refitted] = {}
+        self._outcomes: dict[tuple[tuple[int, ...], float], Plan] = {}
         self._failures: dict[int, str] = {}
         self._own_moves = {root.check.key: root.fault.moves for root in roots if root.fault}
         allows = self._writer.allows if self._writer else lambda move: True
         try:
             self._steps = make_plan(examination, alpha, allows)
-        except Exception as error:  # a broken search must not cost the user the findings
+            self._try_code()
+            self.suggestions = self._suggestions()
+            self._plan(alpha)
+        except Exception as error:  # a broken repair must not cost the user the findings
             cause = f"{type(error).__name__}: {error}"
             warnings.warn(f"The search for a repair broke ({cause})", RuntimeWarning, stacklevel=5)
-            self._steps = advice_on(roots, [])
-        self._try_code()
+            self._steps, self._failures = advice_on(roots, []), {-1: f"the search broke ({cause})"}
+            self.suggestions = self._suggestions()
 
     @property
     def coded(self) -> tuple[int, ...]:
@@ -67,18 +72,18 @@ class Proposal:
     @property
     def failure(self) -> str | None:
         """Why no step could be made, where some were planned."""
-        if self.coded or not any(planned.step for planned in self._steps):
-            return None
-        if self._writer is None:
+        if self._failures and not self.coded:
+            return self._failures[min(self._failures)]
+        if self._writer is None and any(planned.step for planned in self._steps):
             return "the fit does not record enough of how it was made to be repeated"
-        return self._failures[min(self._failures)]
+        return None
 
     def added_to(self, diagnosis: Diagnosis) -> Diagnosis:
         findings = tuple(map(self._with_advice, diagnosis.findings))
-        return replace(diagnosis, findings=findings, suggestions=self.suggestions, plan=self._plan)
+        plan = self._plan(diagnosis.alpha)
+        return replace(diagnosis, findings=findings, suggestions=self.suggestions, plan=plan)
 
-    @cached_property
-    def suggestions(self) -> tuple[Suggestion, ...]:
+    def _suggestions(self) -> tuple[Suggestion, ...]:
         return tuple(self._suggestion(k, planned) for k, planned in enumerate(self._steps))
 
     def with_prerequisites(self, places: Sequence[int]) -> tuple[int, ...]:
@@ -95,30 +100,51 @@ class Proposal:
 
     def refit(self, places: tuple[int, ...]) -> Refitted:
         """Raises RefitError."""
-        assert self._writer is not None
         if places not in self._refits:
-            step = self._steps[places[-1]].step
-            is_a_stage = step is not None and places == self.coded[: len(places)]
-            self._refits[places] = refitted(
-                self._writer.write(self.moves(places)),
-                self._context.model,
-                self.moves(places),
-                step.after if step and is_a_stage else None,
-                self._request.weight_kind,
-                self._context.options.n_jobs,
-            )
+            moves, step = self.moves(places), self._steps[places[-1]].step
+            planned = step.after if step and places == self.coded[: len(places)] else None
+            try:
+                self._refits[places] = self._run(moves, planned)
+            except RefitError:
+                if (fixed := with_fixed_alpha(self._context, moves)) is None:
+                    raise
+                self._refits[places] = self._run([*moves, fixed], planned)
         return self._refits[places]
 
-    def outcome(self, places: tuple[int, ...]) -> Plan:
-        if places == self.coded and self._plan and self._plan.caveat != _NOT_RUN:
-            return self._plan
-        return self._outcome(places)
+    def _run(self, moves: list[Move], planned: Fit | None) -> Refitted:
+        assert self._writer is not None
+        context, kind = self._context, self._request.weight_kind
+        script = self._writer.write(moves)
+        return refitted(script, context.model, moves, planned, kind, context.options.n_jobs)
 
-    def _outcome(self, places: tuple[int, ...]) -> Plan:
-        done, context = self.refit(places), self._context
-        plan = Plan(done.script.code, done.script.formula)
-        unseen, alpha = context.unseen_rows, self._alpha
-        return plan_of(plan, context.fit, done.fit, done.places, self.moves(places), alpha, unseen)
+    def _code_of(self, k: int) -> str:
+        """That step alone; but an iterative fit may converge only beside the other steps."""
+        assert self._writer is not None
+        alone = self.with_prerequisites([k])
+        moves = self.moves(alone)
+        is_direct = self._context.model.response.is_linear and not any(
+            isinstance(move, SetFamily | SetLink) for move in moves
+        )
+        if not self._writer.is_quick or (is_direct and alone not in self._refits):
+            return self._writer.write(moves).code
+        for places in (alone, self.coded[: self.coded.index(k) + 1]):
+            with suppress(RefitError):
+                return self.refit(places).script.code
+        return self.refit(self.coded).script.code
+
+    def outcome(self, places: tuple[int, ...], alpha: float) -> Plan:
+        if (places, alpha) not in self._outcomes:
+            done, context = self.refit(places), self._context
+            self._outcomes[places, alpha] = plan_of(
+                Plan(done.script.code, done.script.formula),
+                context.fit,
+                done.fit,
+                done.places,
+                self.moves(places),
+                alpha,
+                context.unseen_rows,
+            )
+        return self._outcomes[places, alpha]
 
     def _try_code(self) -> None:
         """Steps are given up from the last, until the rest can be fitted."""
@@ -130,19 +156,17 @@ class Proposal:
             else:
                 return
 
-    @cached_property
-    def _plan(self) -> Plan | None:
+    def _plan(self, alpha: float) -> Plan | None:
         if not (self._writer and self.coded):
             return None
         if self._writer.is_quick:
-            return self._outcome(self.coded)
+            return self.outcome(self.coded, alpha)
         script = self._writer.write(self.moves(self.coded))
         return Plan(script.code, script.formula, caveat=_NOT_RUN)
 
     def _suggestion(self, k: int, planned: Planned) -> Suggestion:
-        moves, code, text = planned.moves or planned.wanted, None, planned.text
-        if self._writer and k in self.coded:
-            code = self._writer.write(self.moves(self.with_prerequisites([k]))).code
+        moves, text = planned.moves or planned.wanted, planned.text
+        code = self._code_of(k) if k in self.coded else None
         if k in self._failures:
             text = sentences(text, f"The refit with this step failed: {self._failures[k]}.")
         names = [name for move in moves for name in variables_of(move)]

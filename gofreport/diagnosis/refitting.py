@@ -8,12 +8,15 @@ import numpy as np
 from gofreport.adapters import adapt
 from gofreport.adapters.structure import read_structure
 from gofreport.checks.cautions.fitting_problems import SHORTFALL
+from gofreport.checks.context import Context
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.dispatch import fit_of
 from gofreport.fits.interface import Fit
 from gofreport.model.canonical import CanonicalModel, canonical_model
-from gofreport.model.changes import DropRows, Move, Rescale
+from gofreport.model.changes import DropRows, Move, Rescale, SetErrors, SetFamily
+from gofreport.model.families import NegativeBinomial
 from gofreport.model.record import Regression
+from gofreport.repair.search import Step
 from gofreport.runtime.arrays import Array
 from gofreport.scripts.writer import Refit, Script
 
@@ -44,13 +47,16 @@ def refitted(
     n_jobs: int,
 ) -> Refitted:
     """`planned` is our own fit with these moves, if there is one."""
-    if model.origin.weight_kind == "precision":  # new robust errors must not change the guess
-        weight_kind = "precision"
+    is_guessed = weight_kind is None and model.origin.weight_kind in ("precision", "frequency")
+    if is_guessed and any(isinstance(move, SetErrors) for move in moves):
+        weight_kind = model.origin.weight_kind  # new robust errors must not change the guess
     try:
         result = script.run()
         record = adapt(*result, weight_kind=weight_kind)
     except Exception as error:  # it runs the library, and the user's own functions
         raise RefitError(f"it raised {type(error).__name__}: {error}") from error
+    if any(isinstance(move, Rescale) for move in moves):  # arrays do not say so themselves
+        record = replace(record, origin=replace(record.origin, is_transformed=True))
     places = _places(model, script.rows[record.rows.positions])
     _require_same_data(record, model, places, moves)
     structure = replace(
@@ -63,6 +69,20 @@ def refitted(
     except NotApplicable as error:
         raise RefitError(f"it has no valid fit ({error})") from error
     return Refitted(script, result, fit, places[fit.model.order])
+
+
+def with_fixed_alpha(context: Context, moves: Sequence[Move]) -> SetFamily | None:
+    """statsmodels often fails to estimate alpha on unscaled columns, where a GLM with it works."""
+    families = [
+        context.model.response.family,
+        *(m.family for m in moves if isinstance(m, SetFamily)),
+    ]
+    if context.model.origin.library != "statsmodels" or not families[-1].has_estimated_shape:
+        return None
+    response = Step.of(context.sampled().fit, *moves).after.model.response
+    if response.family.power != 2:
+        return None
+    return SetFamily(NegativeBinomial(alpha=float(f"{response.family.shape:.4g}")), response.link)
 
 
 def _places(model: CanonicalModel, positions: Array) -> Array:

@@ -5,10 +5,14 @@ from gofreport.checks.context import Context
 from gofreport.checks.fit.routes import scale_route, term_route
 from gofreport.checks.results import Status
 from gofreport.diagnosis.findings import Judged
-from gofreport.model.changes import DropRows, Rescale
+from gofreport.model.changes import DropRows
 from gofreport.repair.families import best_continuous_family, overdispersed_step
 from gofreport.repair.scales import merit_of, why_no_other_scale
 from gofreport.repair.search import Allows, Step
+
+# A convention. Unless the scale itself is at fault, another one must narrow a typical prediction
+# interval by 5% to be worth coefficients that are harder to read.
+RESCALING_GAIN_PER_ROW = 0.1
 
 
 def remedy(root: Judged, context: Context, allows: Allows) -> list[Step]:
@@ -20,7 +24,7 @@ def remedy(root: Judged, context: Context, allows: Allows) -> list[Step]:
         case "mean" | "candidates":
             find = _new_mean if root.check.key == "mean" else _direct
             steps = find(root, context, allows)
-            return steps if fails or merit_of(steps) > 0 else []
+            return steps if fails or all(step.is_worth_adding for step in steps) else []
         case "variance" | "distribution" if fails:
             return _new_spread(root, context, allows) or _direct(root, context, allows)
         case "dispersion" if fails:
@@ -43,7 +47,8 @@ def _new_spread(root: Judged, context: Context, allows: Allows) -> list[Step]:
     fit = context.sampled().fit
     if root.check.key == "variance" and fit.model.response.is_linear:
         return _rescaling(context, allows)
-    return _rescaling(context, allows) or _if_allowed(best_continuous_family(fit), allows)
+    routes = (_rescaling(context, allows), _if_allowed(best_continuous_family(fit), allows))
+    return max(routes, key=merit_of)
 
 
 def _rescaling(context: Context, allows: Allows) -> list[Step]:
@@ -51,7 +56,8 @@ def _rescaling(context: Context, allows: Allows) -> list[Step]:
     if why_no_other_scale(context.model):
         return []
     steps = needs.if_possible(scale_route, context, allows) or []
-    return steps if steps and steps[0].merit > 0 else []
+    least = RESCALING_GAIN_PER_ROW * context.sampled().model.n_rows
+    return steps if steps and steps[0].merit > 0 and steps[0].gain > least else []
 
 
 def _direct(root: Judged, context: Context, allows: Allows) -> list[Step]:
@@ -59,8 +65,8 @@ def _direct(root: Judged, context: Context, allows: Allows) -> list[Step]:
     if fault is None or not fault.moves or not all(map(allows, fault.moves)):
         return []
     if isinstance(fault.moves[0], DropRows):
-        # Rows go only if no uneven spread could account for them.
-        return _if_allowed(Step.of(context.fit, *fault.moves), allows) if fault.is_firm else []
+        is_gross = fault.is_firm or fault.stands_apart
+        return _if_allowed(Step.of(context.fit, *fault.moves), allows) if is_gross else []
     # The fit may be too broken to sample from, and errors are judged on every row.
     is_whole = root.check.key in ("estimation", "independence")
     fit = context.fit if is_whole else context.sampled().fit

@@ -215,6 +215,11 @@ class DropRows:
     def rows(self, model: CanonicalModel) -> Array:
         return np.flatnonzero(np.isin(model.positions, self.positions))
 
+    def labels(self, model: CanonicalModel) -> list[object]:
+        """In the user's order."""
+        rows = self.rows(model)
+        return model.row_labels(rows[np.unique(model.positions[rows], return_index=True)[1]])
+
     def apply(self, model: CanonicalModel) -> CanonicalModel:
         return KeepRows(np.delete(np.arange(model.n_rows), self.rows(model))).apply(model)
 

@@ -37,6 +37,8 @@ class Operand(NamedTuple):
                 return raw
             case "entered":
                 return model.as_entered[self.name]
+            case "elapsed" if raw.levels is None:  # an earlier change has converted it
+                return raw
             case "elapsed":
                 dates = pd.to_datetime(list(raw.levels or ()), format="mixed", utc=True)
                 days = np.asarray((dates - dates.min()).total_seconds()) / 86_400
@@ -52,6 +54,7 @@ class Feature:
     shape: Shape
     operands: tuple[Operand, ...] = ()
     df: int = 0
+    is_natural: bool = True  # False: cubic B-splines, which are all that scikit-learn has
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -65,6 +68,8 @@ class Feature:
                 return f"I({codes[0]}**2)"
             case "cubic":
                 return f"I({codes[0]}**2) + I({codes[0]}**3)"
+            case "spline" if not self.is_natural:
+                return f"bs({codes[0]}, df={self.df})"
             case "spline":
                 return f"cr({codes[0]}, df={self.df}, constraints='center')"
         return ":".join(codes) or ("1" if self.shape == "intercept" else "offset")
@@ -86,8 +91,7 @@ class Feature:
         """The columns of a square, a cubic or a spline, at any values of its operand."""
         values = self.operands[0].variable(model).values
         if self.shape == "spline":
-            is_natural = model.origin.library != "scikit-learn"  # which has only B-splines
-            return (_natural_spline if is_natural else _b_spline)(values, self.df, at)
+            return (_natural_spline if self.is_natural else _b_spline)(values, self.df, at)
         # Centring keeps powers of a year or a price well conditioned, and spans the same curves.
         is_linear = model.intercept and replace(self, shape="linear").is_in(model)
         centred = at - values.mean() * is_linear

@@ -8,13 +8,18 @@ import numpy as np
 from gofreport.fits.interface import Fit
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import (
+    AddTerm,
+    DropClassWeights,
     DropRows,
+    DropTerms,
     Move,
     Reexpress,
     Rescale,
     SetErrors,
+    SetFamily,
     UseAsExposure,
 )
+from gofreport.model.kinds import Kind
 from gofreport.model.power import Power
 from gofreport.repair.accuracy import accuracies
 from gofreport.repair.effects import compared_effects
@@ -22,9 +27,10 @@ from gofreport.repair.records import Accuracy, Effect, Estimate, Plan
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import agree, listing, number, percent, sentences, when
 
-LISTED = 12
+LISTED, _FEW_NEW = 12, 4
 # These choose words only: a standard error, or a prediction error, that moves by less is the same.
 _SAME_ERROR, _SAME_ACCURACY = 0.05, 0.01
+_NOT_SEARCHED = (SetErrors, SetFamily, DropTerms, DropClassWeights)
 _PRIORITY = ("changes sign", "vanishes", "appears", "new", "new meaning", "removed", "")
 
 
@@ -57,7 +63,12 @@ def plan_of(
     elif old and new:
         has_dropped = any(isinstance(move, DropRows) for move in moves)
         lines.append(_prediction(before.model, old, new, has_dropped, unseen is not None))
-    ranked = sorted(effects, key=lambda e: (_PRIORITY.index(e.shift), _strength(e)))[:LISTED]
+    # The many columns of a spline or of a factor's interaction say little one by one.
+    last = "new" if sum(effect.shift == "new" for effect in effects) > _FEW_NEW else None
+    ranked = sorted(
+        effects, key=lambda e: (e.shift == last, _PRIORITY.index(e.shift), _strength(e))
+    )
+    del ranked[LISTED:]
     return replace(
         plan,
         effects=tuple(effect for effect in effects if any(effect is each for each in ranked)),
@@ -68,7 +79,7 @@ def plan_of(
         reading=_reading(before.model, after.model, moves, scale),
         caveat=sentences(
             when(
-                not keeps_fit,
+                not all(isinstance(move, _NOT_SEARCHED) for move in moves),
                 "These changes were chosen by looking at the data, which the new p-values do not "
                 "allow for.",
             ),
@@ -144,11 +155,12 @@ def _prediction(
         return f"{'falls' if second < first else 'rises'} from {number(first)} to {number(second)}"
 
     rows = "the rows that the search did not see" if is_unseen else "each row from the others"
-    rows += when(has_dropped, ", without the rows left out")
+    rows += when(has_dropped, ", among the rows kept")
+    median = f", and the median error {change(old.median_absolute, new.median_absolute)}"
     return (
         f"Predicting {model.response_name} for {rows}, the root mean squared error "
-        f"{change(old.root_mean_square, new.root_mean_square)}, and the median error "
-        f"{change(old.median_absolute, new.median_absolute)}."
+        f"{change(old.root_mean_square, new.root_mean_square)}"
+        f"{when(model.response.kind is not Kind.BINARY, median)}."
     )
 
 
@@ -160,6 +172,8 @@ def _reading(
     logs = [
         m.operand.name for m in moves if isinstance(m, Reexpress) and m.operand.function == "log"
     ]
+    curved = {name for move in moves if isinstance(move, AddTerm) for name in move.feature.names}
+    logs = [name for name in logs if name not in curved]
     is_relative = scale.exponent == 0 or after.response.link.name == "log"
     on_scale = {
         0.0: f"Coefficients are now relative changes in {name}: 0.1 is about 10%. exp of a "

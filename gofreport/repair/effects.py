@@ -1,6 +1,7 @@
 """Pair each coefficient of a model with its counterpart after a repair."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -45,7 +46,10 @@ def _estimates(fit: Fit) -> list[Estimate] | None:
     """The library's own, where it gave them."""
     model, reported = fit.model, fit.model.covariance.reported
     if reported is not None and model.is_fitted_by_ml and model.user_coef is not None:
-        values, errors, pvalues = model.user_coef, *reported
+        values, errors, pvalues = model.user_coef, reported.standard_errors.copy(), reported.pvalues
+        with suppress(NotApplicable):  # the library splits a shared effect in an arbitrary way
+            for column, partners in fit.estimation().aliased.items():
+                errors[[column, *partners]] = np.inf
     else:
         try:
             found = fit.coefficients().intervals

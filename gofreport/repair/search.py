@@ -12,7 +12,7 @@ from gofreport.inference.probes import Hit, Search
 from gofreport.model.changes import AddTerm, Move, Reexpress, SetLink, UseAsExposure
 from gofreport.model.families import Support
 from gofreport.model.features import Feature
-from gofreport.repair.terms import Option, is_plainest, options, variables_of
+from gofreport.repair.terms import Option, as_b_spline, is_plainest, options, variables_of
 from gofreport.repair.yardstick import COLUMN_SHARE, added_columns, misfit, price
 
 Look = Callable[[Fit], Search]  # where the residuals of a fit still hold a pattern
@@ -54,8 +54,17 @@ class Step:
         return max(added_columns(self.before, self.after), 0)
 
     @property
+    def price(self) -> float:
+        return price(self.before.model, self.moves, self.n_columns)
+
+    @property
     def merit(self) -> float:
-        return self.gain - price(self.before.model, self.moves, self.n_columns)
+        return self.gain - self.price
+
+    @property
+    def is_worth_adding(self) -> bool:
+        """Where nothing need be done. A link would change what every coefficient means."""
+        return self.merit > 0 and not isinstance(self.moves[0], SetLink)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -91,7 +100,10 @@ def best_step(fit: Fit, hits: Sequence[Hit], allows: Allows | None = None) -> St
 
     Without `allows`, it is the best account of the fault, whether or not the user could fit it.
     """
-    tried = [option for option in dict.fromkeys(options(fit, hits)) if not allows or allows(option)]
+    tried = list(dict.fromkeys(options(fit, hits)))
+    if allows:
+        forms = (option if allows(option) else as_b_spline(option) for option in tried)
+        tried = list(filter(allows, forms))
     rough = {o: found for o in tried if not isinstance(o, SetLink) and (found := _rough(fit, o))}
     largest = max((gain for gain, _ in rough.values()), default=0.0)
     many_rows = min(COLUMN_SHARE * fit.model.n_rows, COLUMN_SHARE_OF_GAIN * largest)
@@ -106,8 +118,7 @@ def best_step(fit: Fit, hits: Sequence[Hit], allows: Allows | None = None) -> St
         for option in tried
         if isinstance(option, SetLink)
         or option in added[:_SHORTLIST]
-        or (isinstance(option, Reexpress) and variables_of(option) in near)
-        or (option in rough and variables_of(option) in near and is_plainest(fit.model, option))
+        or (option in rough and variables_of(option) in near and _is_simple(option))
     ]
     steps = {option: Step.of(fit, option) for option in shortlist}
     worths = {
@@ -138,7 +149,7 @@ def grown(steps: list[Step], fit: Fit, look: Look, allows: Allows | None = None)
             break
         if found.pvalue > FURTHER_PVALUE:
             break
-        if (step := best_step(fit, found.hits, allows)) is None or step.merit <= 0:
+        if (step := best_step(fit, found.hits, allows)) is None or not step.is_worth_adding:
             break
         steps, fit = [*steps, step], step.after
     return _pruned(steps)
@@ -159,6 +170,11 @@ def _pruned(steps: list[Step]) -> list[Step]:
         if all(s.is_sound for s in rest) and Step(step.moves, fit, steps[-1].after).merit <= 0:
             return _pruned([*steps[:k], *rest])
     return steps
+
+
+def _is_simple(option: Option) -> bool:
+    """The ranking without a refit favours flexible terms, so these are always refitted too."""
+    return not isinstance(option, AddTerm) or option.feature.shape in ("linear", "square")
 
 
 def _rough(fit: Fit, option: Option) -> tuple[float, int] | None:

@@ -1,6 +1,7 @@
 """The terms, logs and links that could account for a pattern in the residuals."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -24,7 +25,6 @@ MAX_CURVE_LEVERAGE = 0.8
 # These only limit what is tried: the strongest hits, and the strongest variables.
 _HITS_TRIED, _HIT_PVALUE, _VARIABLES_TRIED = 6, 0.01, 3
 _MAX_PRODUCT_COLUMNS = 200
-_FIXED_LINK = ("NegativeBinomial", "NegativeBinomialP")  # no other link estimates alpha too
 _SPLINE_DFS, _ROWS_PER_SPLINE_DF = (4, 6, 10), 6
 _MOST_NEGATIVE_FOR_LOG = 0.2  # share of rows below zero that a positive mean can still explain
 
@@ -58,6 +58,12 @@ def is_plainest(model: CanonicalModel, option: Option) -> bool:
         return is_skewed(model.variables[option.operand.name])
     is_line = isinstance(option, AddTerm) and option.feature.shape == "linear"
     return is_line and not model.own_terms(variables_of(option)[0])
+
+
+def as_b_spline(option: Option) -> Option:
+    if isinstance(option, AddTerm) and option.feature.shape == "spline":
+        return AddTerm(replace(option.feature, is_natural=False))
+    return option
 
 
 def variables_of(move: object) -> tuple[str, ...]:
@@ -144,8 +150,8 @@ def _links(model: CanonicalModel) -> Iterator[Option]:
     # An offset means something else under another link.
     if response.offset.any() or origin.is_transformed:
         return
-    if origin.estimator in _FIXED_LINK and response.family.has_estimated_shape:
-        return
+    if origin.library == "statsmodels" and response.family.has_estimated_shape:
+        return  # it estimates alpha only under the log link
     suits_log = np.mean(response.y < 0) < _MOST_NEGATIVE_FOR_LOG
     for link in map(Link, response.family.usual_links):
         if link.name != response.link.name and (link.name != "log" or suits_log):

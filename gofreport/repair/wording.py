@@ -28,7 +28,8 @@ from gofreport.repair.scales import profile_of
 from gofreport.repair.search import Step
 from gofreport.runtime.words import agree, counted, listing, number, percent, sentences, when
 
-_RUNS_LOW = 1.25  # HC3 over what the library gives; it chooses words only
+# These choose words only: HC3 over what the library gives, and the length of a short series.
+_RUNS_LOW, _FEW_TIMES = 1.25, 100
 _ERRORS = {
     "scale": "Estimate the scale from the residuals, as in a quasi-likelihood fit",
     "cluster": "Cluster the standard errors by {}",
@@ -75,21 +76,25 @@ def action(model: CanonicalModel, moves: Sequence[Move]) -> str:
             rows = counted(len(positions), "row")
             return f"Leave out the {rows} where {code.variable} is {code.value:.10g}"
         case DropRows():
-            labels = list(dict.fromkeys(model.row_labels(moves[0].rows(model))))
+            labels = moves[0].labels(model)
             return f"Leave out {agree(len(labels), 'row', 'rows')} {listing(labels)}"
         case DropClassWeights():
             return "Drop class_weight, and move the decision threshold instead"
 
 
-def described(step: Step, is_first: bool, is_sampled: bool) -> str:
-    """The action and its evidence, which is for the model as the earlier steps leave it."""
-    model, refit = step.before.model, "In a refit"
+def described(step: Step, headline: str, is_first: bool, is_sampled: bool) -> str:
+    """The action and its evidence, which is for the model as the earlier steps leave it.
+
+    `headline` is the fault that the step answers.
+    """
+    model, result = step.before.model, ""
+    if is_first or not isinstance(step.moves[0], SetErrors):  # later columns are the library's
+        with suppress(NotApplicable):
+            result = _result(step)
+    refit = "In a refit" if is_first else "After the steps above, in a refit"
     refit += when(is_sampled, f" to a sample of {model.n_rows:,} rows")
-    refit += when(not is_first, ", after the steps above,")
-    result = ""
-    with suppress(NotApplicable):
-        result = _result(step)
-    evidence = when(result, f"{refit} this {result} (exploratory).")
+    evidence = when(not is_first, f"After the steps above, {headline}.")
+    evidence = f"{refit} this {result} (exploratory)." if result else evidence
     return sentences(f"{action(model, step.moves)}.", evidence, _warning(step))
 
 
@@ -145,14 +150,16 @@ def _result(step: Step) -> str:
             share = 1 - before.losses(after).sum() / before.losses().sum()
             return when(share > 0, f"removed {percent(share)} of the residual deviance")
         case SetErrors():
-            return _moved(error_ratios(before, move))
+            return _moved(error_ratios(before, move), is_growth=bool(move.grouping))
     return ""
 
 
-def _moved(ratios: Mapping[str, float]) -> str:
+def _moved(ratios: Mapping[str, float], is_growth: bool) -> str:
+    """The largest change; or for related rows, where errors that are too small matter, growth."""
     if not ratios:
         return ""
-    name = max(ratios, key=lambda name: abs(np.log(max(ratios[name], 1e-12))))
+    logs = {name: np.log(max(ratio, 1e-12)) for name, ratio in ratios.items()}
+    name = max(logs, key=lambda name: logs[name] if is_growth else abs(logs[name]))
     which = "every standard error"
     if len(ratios) == 1 or not np.allclose(list(ratios.values()), ratios[name]):
         which = f"the standard error of {name}"
@@ -173,11 +180,15 @@ def _warning(step: Step) -> str:
             )
         case SetErrors("cluster", name) if (count := model.grouping(name).count) < ENOUGH_CLUSTERS:
             return f"With only {count} clusters, such errors run a little small."
+        case SetErrors("hac" | "pooled", name) if (
+            count := model.grouping(name).count
+        ) < _FEW_TIMES:
+            return f"With only {count} times, such errors run small, so distrust any that shrink."
         case SetErrors("robust"):
             with suppress(NotApplicable):
                 return when(
                     _runs_low(step.before, move),
-                    "Even so they will be too small, as a few rows have high leverage.",
+                    "Such errors will still run small, as a few rows have high leverage.",
                 )
     return ""
 

@@ -13,7 +13,7 @@ from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import Move, Reexpress, Rescale
 from gofreport.runtime.arrays import Array
 
-# All in twice the log-likelihood. A change costs BIC's price at 400 rows, and a log half of that.
+# All in twice the log-likelihood. A change costs BIC's price at 400 rows.
 CHANGE_PRICE = 6.0
 # Conventions, which take over on many rows, where every flaw is significant: a change must remove
 # this share of the residual variance, and each of its columns that share.
@@ -45,7 +45,7 @@ def log_likelihood(fit: Fit) -> float:
 def price(model: CanonicalModel, moves: Sequence[Move], n_columns: int = 0) -> float:
     """What these changes, which add `n_columns`, must gain to be worth making."""
     size = model.n_rows * (_BINARY_FACTOR if model.response.is_binary else 1.0)
-    changes = sum(0.5 if _is_log(move) else 1.0 for move in moves)
+    changes = sum(map(_weight, moves))
     each_column = max(np.log(model.n_rows), COLUMN_SHARE * size)
     return float(changes * max(CHANGE_PRICE, CHANGE_SHARE * size) + n_columns * each_column)
 
@@ -64,8 +64,11 @@ def deviance_share(before: Fit, after: Fit) -> float:
     return max(gain - added_columns(before, after) * by_chance, 0.0) / old
 
 
-def _is_log(move: Move) -> bool:
-    return isinstance(move, Reexpress) or (isinstance(move, Rescale) and not move.scale.exponent)
+def _weight(move: Move) -> float:
+    """The log of a variable is easy to read, and a root or reciprocal of the response is hard."""
+    if isinstance(move, Rescale) and move.scale.exponent:
+        return 1.5
+    return 0.5 if isinstance(move, Reexpress) else 1.0
 
 
 def _misfit_of_errors(errors: Array, spread: float) -> float:

@@ -9,10 +9,10 @@ import pytest
 import statsmodels.api as sm
 
 from gofreport import Model, _diagnose
+from gofreport.diagnosis import refitting
 from gofreport.fits.capabilities import Estimation, Predictor, Residuals
 from gofreport.fits.interface import MEAN, Fit
 from gofreport.inference.scores import Scores
-from gofreport.model.changes import AddTerm
 from tests.checks.fits import diagnose, normal_frame, verdicts
 
 
@@ -63,15 +63,10 @@ class MedianFit(Fit):
     def after(self, change):
         return MedianFit(change.apply(self.model))
 
-    def gain(self, change):
-        if not isinstance(change, AddTerm):
-            return None
-        ratio = self.losses().sum() / self.after(change).losses().sum()
-        return 2 * self.model.n_rows * np.log(ratio), change.columns.shape[1]
-
 
 @pytest.mark.parametrize("bend", [0, 1])
 def test_a_median_fit_gets_the_checks_that_apply_and_reasons_for_the_rest(monkeypatch, bend):
+    monkeypatch.setattr(refitting, "fit_of", MedianFit)
     monkeypatch.setattr(_diagnose, "fit_of", MedianFit)
     X, eta, rng = normal_frame(600)
     y = eta + bend * X.x * X.w + rng.standard_t(2, len(X))

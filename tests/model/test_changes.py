@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from gofreport.model.changes import AddTerm, KeepRows, SetFamily
 from gofreport.model.families import GAMMA
+from gofreport.model.features import Feature, Operand
 from gofreport.model.links import Link
 from tests.checks.fits import F, glm, normal_frame, ols
 from tests.fits.drawn import fit_from
@@ -21,7 +22,7 @@ def test_changes_in_any_order_give_the_fit_of_the_changed_model(seed, steps):
         z = fit.model.variables["z"]
         changes = {
             "rows": KeepRows(np.flatnonzero(z.values < 1)),
-            "term": AddTerm("z2", z.values[:, None] ** 2, (z,)),
+            "term": AddTerm(Feature("square", (Operand("z"),))),
             "family": SetFamily(GAMMA, Link("log")),
         }
         fit = fit.after(changes[step])
@@ -31,4 +32,5 @@ def test_changes_in_any_order_give_the_fit_of_the_changed_model(seed, steps):
     assert fit.fitted_values() == pytest.approx(expected.fittedvalues[labels].to_numpy())
     assert fit.model.column(0) == pytest.approx(kept.x[labels].to_numpy())
     estimates = fit.coefficients().intervals.estimates
-    assert estimates == pytest.approx(expected.params.iloc[1:].to_numpy(), abs=1e-6)
+    # The square is of the centred variable, which moves only the slope of z.
+    assert estimates[[0, 2]] == pytest.approx(expected.params.iloc[[1, 3]].to_numpy(), abs=1e-6)

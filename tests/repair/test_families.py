@@ -4,15 +4,17 @@ import statsmodels.api as sm
 
 from benchmarks.scenarios import Scenario, draw
 from gofreport import Model
-from gofreport.repair.families import gamma_fit, log_likelihood, overdispersed_fit, zero_inflation
-from tests.checks.fits import normal_frame
+from gofreport.repair.families import overdispersed_step, zero_inflation
+from gofreport.repair.yardstick import log_likelihood
 from tests.fits.drawn import fit_from
 
 
 def test_the_overdispersed_fit_is_the_negative_binomial_of_statsmodels():
     model = draw(Scenario("negative binomial", 5000, 3), np.random.default_rng(0)).model
     expected = sm.NegativeBinomial(model.response.y, sm.add_constant(model.X)).fit(disp=0)
-    wider = overdispersed_fit(fit_from(Model.from_arrays(model.X, model.response.y, "poisson")))
+    wider = overdispersed_step(
+        fit_from(Model.from_arrays(model.X, model.response.y, "poisson"))
+    ).after
     assert wider.model.response.family.alpha == pytest.approx(expected.params[-1], rel=0.01)
     assert log_likelihood(wider) == pytest.approx(expected.llf, abs=0.1)
 
@@ -26,9 +28,3 @@ def test_zero_inflation_is_recovered_and_told_from_overdispersion():
     assert inflated.share == pytest.approx(0.3, abs=0.03)
     assert inflated.explains_spread
     assert not fitted(rng.negative_binomial(1, 0.2, 5000)).explains_spread
-
-
-def test_the_gamma_fit_takes_the_link_that_made_the_data():
-    X, eta, rng = normal_frame()
-    fit = gamma_fit(fit_from(Model.from_arrays(X, rng.gamma(5, np.exp(eta) / 5))))
-    assert fit.model.response.link.name == "log"

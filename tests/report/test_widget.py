@@ -1,3 +1,4 @@
+import re
 from html import unescape
 
 import ipywidgets as ui
@@ -123,3 +124,32 @@ def test_a_saved_name_may_start_with_a_tilde(report, tmp_path, monkeypatch):
     find(widget, ui.Text, "File").value = "~draft.html"
     find(widget, ui.Button, "Save").click()
     assert (tmp_path / "~draft.html").is_file() and "Saved" in shown(widget)
+
+
+def test_suggestions_are_applied_one_at_a_time_or_together_and_undone():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 3))
+    y = X[:, 0] ** 2 + 0.7 * X[:, 1] * X[:, 2] + rng.normal(size=300)
+    report = diagnose(Model.from_arrays(X, y, names=["<b>dose</b>", "u", "v"]), effort="quick")
+    widget = report.widget()
+    first, second = (part for part in parts(widget) if getattr(part, "description", "") == "Apply")
+    undo, everything = find(widget, ui.Button, "Undo"), find(widget, ui.Button, "Apply all")
+
+    def copied():
+        found = re.search(r'data-code="([^"]*)"', "".join(map(str, _values(widget))))
+        return found and unescape(found[1])
+
+    assert undo.disabled and copied() is None
+    second.click()
+    assert copied() == report.suggestions[1].code and "Still there: Shape" in shown(widget)
+    everything.click()
+    assert copied() == report.repair().code and "Fixed: Shape of the mean" in shown(widget)
+    assert first.disabled and everything.disabled
+    undo.click()
+    assert copied() == report.suggestions[1].code and not first.disabled
+    undo.click()
+    assert undo.disabled and "The repaired model" not in shown(widget)
+
+
+def _values(widget):
+    return (part.value for part in parts(widget) if isinstance(part, ui.HTML))

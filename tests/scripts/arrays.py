@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -23,22 +24,23 @@ def table(seed=0):
     return X, np.exp(0.2 * X.a - 0.1 * X.b + rng.normal(0, 0.3, N)).rename("cost")
 
 
-def add(shape, *operands, df=0):
+def add(shape, *operands, df=0, is_natural=True):
     """An operand is a name, or a name and a function."""
     listed = (Operand(each) if isinstance(each, str) else Operand(*each) for each in operands)
-    return AddTerm(Feature(shape, tuple(listed), df))
+    return AddTerm(Feature(shape, tuple(listed), df, is_natural))
 
 
 def log(name):
     return Reexpress(Operand(name, "log"))
 
 
-def column_moves(a, b, c):
+def column_moves(a, b, c, is_natural=True):
+    spline = partial(add, "spline", is_natural=is_natural)
     return [
         [],
         [log(b), add("square", (b, "log")), add("product", a, (b, "log"))],
         [add("cubic", a), add("product", a, c), log(c), add("linear", (b, "log1p"))],
-        [log(a), add("spline", (a, "log"), df=4), add("square", c), add("spline", c, df=3)],
+        [log(a), spline((a, "log"), df=4), add("square", c), spline(c, df=3)],
     ]
 
 

@@ -106,7 +106,7 @@ def test_columns_and_rows(form):
     data, y = FORMS[form](), Y.to_numpy()
     fitted = lm.LinearRegression().fit(data, y)
     names = writer_of(fitted, data, y).model.names
-    for moves in column_moves(*names):
+    for moves in column_moves(*names, is_natural=False):
         check(fitted, moves, data, y)
     check(fitted, [DropRows((1, 5)), DropTerms(names[:1])], data, y)
 
@@ -134,7 +134,7 @@ def test_after_encoders_and_imputers(is_array):
     ):
         model = check(fitted, moves, data, Y).model
         assert np.linalg.matrix_rank(model.X) == model.n_columns
-    assert not writer_of(fitted, data, Y).allows(add("spline", a, df=4))
+    assert not writer_of(fitted, data, Y).allows(add("spline", a, df=4, is_natural=False))
 
 
 @pytest.mark.parametrize("dtype", ["object", "category"])
@@ -287,7 +287,7 @@ def test_any_sequence_of_moves(data):
     for _ in range(4):
         a, b = data.draw(st.permutations(list(writer.model.variables)))[:2]
         first, second = Operand.as_entered(model, a), Operand.as_entered(model, b)
-        options = [add("product", first, second), add("spline", first, df=4)]
+        options = [add("product", first, second), add("spline", first, df=4, is_natural=False)]
         if [len(term.columns) for term in model.own_terms(a)] == [1]:
             options += [add("square", first), add("cubic", first), *[log(a)] * (not first.function)]
         move = data.draw(st.sampled_from(options))

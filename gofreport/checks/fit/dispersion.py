@@ -106,7 +106,7 @@ def _fault(context: Context, ratio: float, charts: tuple[Chart, ...]) -> Fault:
         effect_text=f"The variance is {times} times the expected one. Between "
         f"{1 / MINOR_RATIO:g} and {MINOR_RATIO:g} times counts as minor.",
         charts=(scatter_chart(fit), *charts),
-        moves=(SetErrors("scale"),),
+        moves=(SetErrors("robust" if family.has_estimated_shape else "scale"),),
     )
 
 

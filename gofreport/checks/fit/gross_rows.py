@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from gofreport.checks import needs
 from gofreport.fits.interface import Fit
-from gofreport.inference.deletion import Deletion, local_scales
+from gofreport.inference.deletion import Deletion, deletion, local_scales
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.kinds import Kind
 from gofreport.runtime.arrays import Array
@@ -17,6 +18,10 @@ from gofreport.runtime.words import agree, listing
 HEAVY_DF = 3.0
 # A convention: without the row, the slope's standard error is at least about twice as large.
 SOLE_SHARE = 0.75
+# Conventions. A gross error lies this many standard deviations from the fit, and this many times
+# as far as any other row. The tail of Student's t on 3 df has such a gap behind its second row in
+# 9% of samples, and behind its third in 3%.
+APART_SDS, APART_RATIO = 5.0, 1.5
 LISTED = 50
 
 
@@ -32,17 +37,54 @@ def assumes_no_shape(model: CanonicalModel) -> bool:
     return is_excused and not model.response.is_binary
 
 
+def exceeds_rounding(fit: Fit) -> bool:
+    """False if every residual is within half of the last digit that the response records."""
+    response = fit.model.response
+    if not response.is_linear or response.kind is not None:
+        return True
+    largest = np.abs(response.y - fit.fitted_values()).max()
+    digits = int(np.floor(-np.log10(2 * largest)))
+    return digits < 0 or not np.allclose(response.y.round(digits), response.y, 0, 1e-6 * largest)
+
+
+beyond_rounding = needs.that(
+    exceeds_rounding, "The residuals are no larger than the rounding of the response."
+)
+
+
 def local_tails(fit: Fit, deleted: Deletion, df: float) -> Array:
     """Each deleted row's two-sided tail probability, given the spread of the rows like it."""
     model, residuals, rows = fit.model, fit.residuals(), deleted.rows
-    gaps = residuals.pearson + residuals.basis @ deleted.step
-    if not model.response.family.has_constant_variance:  # deviance residuals are far less skewed
-        gaps *= np.sqrt(np.abs(fit.losses())) / np.maximum(np.abs(residuals.pearson), 1e-12)
+    gaps = _gaps(fit, deleted)
     scales = local_scales(gaps, model.X, fit.predictor().columns, rows)
     if model.response.is_counted:
         scales = np.maximum(scales, 1.0)
     z = gaps[rows] / (scales * np.sqrt(1 + deleted.uncertainty))
     return 2 * special.stdtr(min(df, max(residuals.df - len(rows), 1)), -np.abs(z))
+
+
+def standing_apart(fit: Fit, rows: Array) -> Array:
+    """Those of `rows` that are errors rather than the end of a long tail."""
+    residuals = fit.residuals()
+    deleted = deletion(residuals.pearson, residuals.basis, rows[:LISTED])
+    if deleted is None or fit.model.response.is_binary:
+        return rows[:0]
+    sizes = np.abs(_gaps(fit, deleted))
+    order = np.argsort(-sizes, kind="stable")[: min(len(rows), LISTED) + 1]
+    spread = np.sqrt(np.mean(np.delete(sizes, deleted.rows) ** 2))
+    own, following = sizes[order[:-1]], sizes[order[1:]]
+    is_last = (own >= APART_RATIO * following) & (own >= APART_SDS * spread)
+    is_last &= np.logical_and.accumulate(np.isin(order[:-1], rows))
+    return order[: np.flatnonzero(is_last).max(initial=-1) + 1]
+
+
+def _gaps(fit: Fit, deleted: Deletion) -> Array:
+    """Every row's residual from the fit without the deleted ones."""
+    residuals = fit.residuals()
+    gaps = residuals.pearson + residuals.basis @ deleted.step
+    if not fit.model.response.family.has_constant_variance:  # deviance residuals are less skewed
+        gaps *= np.sqrt(np.abs(fit.losses())) / np.maximum(np.abs(residuals.pearson), 1e-12)
+    return gaps
 
 
 def deletion_gain(fit: Fit, deviance_left: float) -> float:

@@ -17,10 +17,12 @@ from gofreport.checks.fit.deciding_rows import (
 from gofreport.checks.fit.gross_rows import (
     HEAVY_DF,
     LISTED,
+    beyond_rounding,
     deletion_gain,
     local_tails,
     named_rows,
     sole_row,
+    standing_apart,
 )
 from gofreport.checks.outcome import Check, Fault, Outcome, Reach
 from gofreport.checks.results import Status
@@ -96,6 +98,8 @@ def _fault(fit: Fit, found: Suspects) -> Fault:
     tails = local_tails(fit, deleted, HEAVY_DF) / Prior(fit.residuals().leverage).of_each(
         deleted.rows
     )
+    is_firm = bool(found.code or model.response.is_binary or tails.min() <= _FIRM_PVALUE)
+    apart = standing_apart(fit, rows)
     return Fault(
         headline,
         headline if found.code else capitalised(headline),
@@ -111,11 +115,12 @@ def _fault(fit: Fit, found: Suspects) -> Fault:
             "coefficient_without": slope,
         },
         charts=(with_and_without_chart(fit, rows, name, slope),) if name else (),
-        moves=(DropRows.of(model, rows, found.code),),
+        moves=(DropRows.of(model, rows if is_firm or not len(apart) else apart, found.code),),
         reach=Reach.USUAL if found.without else Reach.WIDE,
         repaired=found.without,
         rows=rows,
-        is_firm=bool(found.code or model.response.is_binary or tails.min() <= _FIRM_PVALUE),
+        is_firm=is_firm,
+        stands_apart=bool(len(apart)),
         evidence=_evidence(fit, found),
     )
 
@@ -190,6 +195,7 @@ CHECK = Check(
     needs=(
         needs.predictors,
         needs.residuals,
+        beyond_rounding,
         needs.influence,
         needs.that(
             lambda fit: not fit.predictor().is_selected,

@@ -101,7 +101,7 @@ def _fault(context: Context, directed: Search, learned: LearnerTest | None) -> F
         charts=(*(_after_fixes(_chart(step), k) for k, step in enumerate(steps)), *overview),
         moves=first.moves,
         repaired=steps[-1].after,
-        evidence=_scaled_gain(first.before, first.after) - COLUMN_PRICE,
+        evidence=_scaled_gain(first.before, steps[-1].after) - sum(step.price for step in steps),
         stands_without=lambda rows: _stands_without(context, first, rows),
     )
 

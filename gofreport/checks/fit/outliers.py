@@ -9,10 +9,12 @@ from gofreport.checks.fit.gross_rows import (
     HEAVY_DF,
     LISTED,
     assumes_no_shape,
+    beyond_rounding,
     deletion_gain,
     local_tails,
     named_rows,
     sole_row,
+    standing_apart,
 )
 from gofreport.checks.outcome import Check, Fault, Outcome, Reach
 from gofreport.fits.capabilities import Influence
@@ -129,19 +131,22 @@ def _fault(context: Context, influence: Influence, flagged: Array, strongest: Ar
     # Among very many rows a handful can move a coefficient by a standard error and not matter.
     comparable_shift = shift * min(1.0, np.sqrt(SHIFT_ROWS / fit.model.n_rows))
     reach = _reach(fit, flagged) if repaired else Reach.NONE
+    apart = flagged[:0] if reach is Reach.NONE else standing_apart(fit, flagged)
+    gross = flagged if reach is Reach.WIDE and not len(apart) else apart
     return Fault(
         f"{brief} for the model",
         brief,
         f"{brief} for the model: {named}. {change}.",
-        "Check these rows for errors. If they are real, keep them, report the fit with and "
-        "without them, or use a robust or heavier-tailed model.",
+        f"Check {named} for errors. If the data is right, keep it, report the fit both ways, or "
+        "use a robust or heavier-tailed model.",
         size=(share, max(share / MINOR_SHARE, comparable_shift / MINOR_SHIFT)),
         effect_text=f"{agree(count, 'This row accounts for', 'These rows account for')} "
         f"{percent(share)} of the deviance. Under {percent(MINOR_SHARE)} counts as minor, "
         "if no coefficient moves much either.",
         details={"rows": labels, "n_outliers": count, "largest_shift": shift},
         charts=(influence_chart(fit, influence, flagged, strongest),),
-        moves=(DropRows.of(fit.model, flagged),) if reach is Reach.WIDE else (),
+        moves=(DropRows.of(fit.model, gross),) if len(gross) else (),
+        stands_apart=bool(len(apart)),
         reach=reach,
         repaired=repaired,
         rows=flagged,
@@ -191,6 +196,7 @@ CHECK = Check(
             "In a linear probability model the rarer outcome always lies far from the fit.",
         ),
         needs.residuals,
+        beyond_rounding,
         needs.law,
         needs.influence,
     ),

@@ -15,7 +15,6 @@ from gofreport.inference.probes import winsorised
 from gofreport.model.changes import Rescale
 from gofreport.repair.scales import POWERS, profile_of, shift_for, why_no_other_scale
 from gofreport.repair.wording import action
-from gofreport.repair.yardstick import price
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import listing, number, sentences, when
 
@@ -111,12 +110,16 @@ def _stands_without(context: Context, shift: float, rows: Array) -> bool:
 
 
 def _fault(context: Context, shift: float, estimate: str) -> Fault:
-    step = scale_route(context)[0]
+    route = scale_route(context)
+    step = route[0]
     fit, rescale, logged = step.before, step.moves[0], step.variables
     assert isinstance(rescale, Rescale)
     model, scale, power = fit.model, rescale.scale, rescale.scale.exponent
     before, after = profile_of(fit, shift), profile_of(fit, shift, step.after.residuals().basis)
-    move = _move(before, after, power)
+    move, last = (
+        _move(before, after, power),
+        profile_of(fit, shift, route[-1].after.residuals().basis),
+    )
     return Fault(
         f"{model.response_name} fits better on the {scale} scale",
         f"Fits better on the {scale} scale",
@@ -131,7 +134,7 @@ def _fault(context: Context, shift: float, estimate: str) -> Fault:
         details={"suggested_power": power, "logged": logged},
         moves=step.moves,
         repaired=step.after,
-        evidence=before.misfit(1.0) - after.misfit(power) - price(model, step.moves),
+        evidence=before.misfit(1.0) - last.misfit(power) - sum(each.price for each in route),
         stands_without=lambda rows: _stands_without(context, shift, rows),
     )
 

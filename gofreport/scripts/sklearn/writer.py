@@ -83,6 +83,8 @@ class EstimatorWriter(Writer):
         match move:
             case AddTerm(Feature(shape="intercept")):
                 return True
+            case AddTerm(Feature(shape="spline", is_natural=True)):
+                return False
             case AddTerm(feature):
                 return self.reach.can_add(feature)
             case Reexpress(operand):

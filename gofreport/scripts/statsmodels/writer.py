@@ -40,11 +40,13 @@ _IMPORTS = {
 
 def results_writer(model: CanonicalModel, fitted: Any) -> Writer | None:
     """None for a penalised or constrained fit, and for one that its data no longer gives."""
-    if model.origin.penalty != "none":
+    results = unwrap_results(fitted)
+    # A penalty too slight to show in the coefficients still leaves no covariance type.
+    if model.origin.penalty != "none" or not hasattr(results, "cov_type"):
         return None
     kind = ArrayFit if model.origin.formula is None else FormulaFit
     try:
-        design = kind(model, unwrap_results(fitted))
+        design = kind(model, results)
     except Unwritable:
         return None
     if not design.can_select and _has_gaps(design) and model.covariance.allows_dependence:

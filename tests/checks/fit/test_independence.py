@@ -141,7 +141,7 @@ def test_a_panel_gets_panel_advice_and_plain_newey_west_does_not_excuse_it():
         hac = diagnose(ols("y ~ x", data, cov_type="HAC", cov_kwds={"maxlags": 3}))
         right += (
             known.suggestions[0].moves == ("errors:cluster:firm",)
-            and "hac-groupsum" in unknown.suggestions[0].text
+            and "hac-groupsum" in unknown.suggestions[0].code
             and hac["independence"].status == "fail"
         )
     assert right >= 9
@@ -158,7 +158,7 @@ def test_newey_west_errors_of_the_advised_length_give_the_promised_figure_and_ke
     data["y"] = data.x + autoregressive(rng, 200)
     plain = ols("y ~ x", data)
     report = diagnose(plain)
-    lags = int(re.search(r"maxlags (\d+)", report.suggestions[0].text)[1])
+    lags = int(re.search(r"maxlags\W+(\d+)", report.suggestions[0].code)[1])
     cured = ols("y ~ x", data, cov_type="HAC", cov_kwds={"maxlags": lags})
     assert report["independence"].effect == pytest.approx(cured.bse.x / plain.bse.x)
     after = diagnose(cured)

@@ -66,7 +66,7 @@ def test_a_spline_pastes_without_aliasing_and_cures_the_fault(engine, monkeypatc
     before = diagnose(ols("y ~ x + z", data), checks="mean")
     term = before.suggestions[0].term
     after = diagnose(ols(f"y ~ x + z + {term}", data), checks=["estimation", "mean"])
-    assert term.startswith("bs(x")
+    assert term.startswith("cr(x")
     assert after["estimation"].status == "pass"
     assert after["mean"].effect < before["mean"].effect / 10
 
@@ -140,7 +140,7 @@ def test_the_log_of_a_skewed_variable_is_found_and_named_in_a_small_sample():
         data = data.assign(y=2 * data.x + rng.normal(size=100), x=np.exp(0.7 * data.x))
         return [s.term for s in diagnose(ols(FORMULA, data), checks="mean").suggestions[:1]]
 
-    assert sum(first_term(seed) == ["np.log(x)"] for seed in range(10)) >= 9
+    assert sum(first_term(seed) == ["np.log(x) - x"] for seed in range(10)) >= 9
 
 
 def test_a_negative_binomial_fit_is_offered_no_link_that_its_class_lacks():

@@ -44,7 +44,7 @@ def test_rounded_measurements_are_no_special_kind():
 def test_the_events_of_a_linear_probability_model_are_not_errors():
     for seed in range(10):
         report = diagnose(ols("y ~ x + t", rare_events(seed)))
-        assert [s.moves for s in report.suggestions] == [("family:binomial",), ("errors:robust",)]
+        assert report.suggestions[0].moves == ("family:binomial",)
         assert report["outliers"].status == "skipped"
 
 

@@ -15,16 +15,15 @@ def test_with_no_signal_the_power_is_that_of_scipy():
 
 
 @pytest.mark.parametrize(
-    ("move", "inverse"),
-    [("log", np.exp), ("sqrt", lambda z: (z - 1) ** 2), ("reciprocal", lambda z: 1 / (7 - z))],
+    ("power", "inverse"), [(0, np.exp), (0.5, lambda z: (z - 1) ** 2), (-1, lambda z: 1 / (7 - z))]
 )
-def test_the_true_scale_leads(move, inverse):
+def test_the_true_scale_leads(power, inverse):
     right = 0
     for seed in range(10):
         data, eta, rng = normal_frame(seed=seed)
         data["y"] = inverse(4 + 0.7 * eta + 0.4 * rng.normal(size=len(data)))
-        report = diagnose(ols("y ~ x + z", data))
-        right += bool(report.suggestions) and report.suggestions[0].moves == (f"response:{move}",)
+        details = next(iter(diagnose(ols("y ~ x + z", data)))).details
+        right += details.get("suggested_power") == power and not details["logged"]
     assert right >= 9
 
 
