@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy import special
 
@@ -84,6 +85,8 @@ def drawn(truth: Truth, n_rows: int, rng: np.random.Generator, is_fresh: bool = 
 
 
 def fitted(truth: Truth, frame: pd.DataFrame) -> Any:
+    if truth.family == "poisson":  # Newton's method often fails on it
+        return smf.glm(FORMULA, frame, family=sm.families.Poisson()).fit()
     options = {} if truth.family == "ols" else {"disp": 0}
     return getattr(smf, truth.family)(FORMULA, frame).fit(**options)
 

@@ -7,7 +7,7 @@ from gofreport.checks.results import Status
 from gofreport.diagnosis.examination import Examination
 from gofreport.diagnosis.findings import Judged
 from gofreport.diagnosis.remedies import remedy
-from gofreport.model.changes import DropRows, Move, Rescale, SetErrors, SetFamily, SetLink
+from gofreport.model.changes import DropRows, Move, Rescale, SetLink
 from gofreport.repair.search import Allows, Step
 from gofreport.repair.wording import described
 
@@ -27,7 +27,7 @@ ORDER = (
     "variance",
     "distribution",
 )
-MAX_ROUNDS = 5
+MAX_STEPS = 7
 MAX_NEW_TERMS = 4  # a model that needs more should be thought through again
 
 
@@ -58,16 +58,14 @@ def make_plan(examination: Examination, alpha: float, allows: Allows) -> list[Pl
     plan: list[Planned] = []
     roots = examination.roots(alpha)
     n_rows, is_large = examination.context.model.n_rows, examination.context.unseen_rows is not None
-    for _ in range(MAX_ROUNDS):
-        root, steps = _next_steps(roots, examination.context, allows, plan)
-        if root is None:
+    for n_made in range(MAX_STEPS):
+        if (found := _next_step(roots, examination.context, allows, plan)) is None:
             break
-        for step in steps:
-            is_first = not any(planned.step for planned in plan)
-            is_sampled = is_large and step.before.model.n_rows < n_rows
-            text = described(step, root.headline, is_first, is_sampled)
-            plan.append(Planned(root.check.key, text, _tags(step.moves), step))
-        examination = examination.of(steps[-1].after, alpha)
+        root, step = found
+        is_sampled = is_large and step.before.model.n_rows < n_rows
+        text = described(step, root.headline, not n_made, is_sampled)
+        plan.append(Planned(root.check.key, text, _tags(step.moves), step))
+        examination = examination.of(step.after, alpha)
         roots = examination.roots(alpha)
     return plan + advice_on(roots, plan)
 
@@ -85,11 +83,10 @@ def advice_on(roots: list[Judged], plan: list[Planned]) -> list[Planned]:
     ]
 
 
-def _next_steps(
+def _next_step(
     roots: list[Judged], context: Context, allows: Allows, plan: list[Planned]
-) -> tuple[Judged | None, list[Step]]:
+) -> tuple[Judged, Step] | None:
     """Advice for a wrong kind of model, which it meets on the way, is added to `plan`."""
-    made = _made(plan)
 
     def place(root: Judged) -> tuple[bool, float]:
         key = root.check.key
@@ -100,39 +97,34 @@ def _next_steps(
 
     for root in sorted((root for root in roots if root.fault), key=place):
         key = root.check.key
-        steps: list[Step] = []
-        for step in remedy(root, context, allows):
-            if not _is_new(step, made, sum(s.n_columns > 0 for s in steps) + _n_terms(plan)):
-                break
-            steps.append(step)
-        if steps:
-            return root, steps
+        if (step := remedy(root, context, allows)) and _is_new(step, root, plan):
+            return root, step
         if root.status == Status.FAIL and key in ("estimation", "response", "zeros"):
             plan += advice_on([root], plan)
             if key == "estimation":  # nothing else can be judged until the fit works
                 break
-    return None, []
+    return None
 
 
-def _is_new(step: Step, made: list[Move], n_terms: int) -> bool:
+def _is_new(step: Step, root: Judged, plan: list[Planned]) -> bool:
     """No cycles, no endless additions, and no trimming of a tail row by row."""
-    move = step.moves[0]
+    move, made = step.moves[0], [move for planned in plan for move in planned.moves]
+    n_terms = sum(planned.step.n_columns > 0 for planned in plan if planned.step)
     if move in made or (step.n_columns and n_terms >= MAX_NEW_TERMS):
         return False
     if isinstance(move, DropRows) and move.code:
         return True
-    if isinstance(move, SetErrors | SetFamily):
-        return True
+    if isinstance(move, DropRows) and _is_own_making(root, plan):
+        return False
     is_single = isinstance(move, DropRows | SetLink | Rescale)
     return not (is_single and any(type(other) is type(move) for other in made))
 
 
-def _made(plan: list[Planned]) -> list[Move]:
-    return [move for planned in plan for move in planned.moves]
-
-
-def _n_terms(plan: list[Planned]) -> int:
-    return sum(planned.step.n_columns > 0 for planned in plan if planned.step)
+def _is_own_making(root: Judged, plan: list[Planned]) -> bool:
+    """Rows that decide only a term of the plan's own speak against that term, not themselves."""
+    steps = (planned.step for planned in plan if planned.step and planned.check == "mean")
+    added = {n for s in steps for n in s.after.model.names if n not in s.before.model.names}
+    return root.outcome.details.get("column") in added
 
 
 def _tags(moves: tuple[Move, ...]) -> tuple[str, ...]:

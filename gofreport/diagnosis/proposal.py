@@ -49,6 +49,7 @@ class Proposal:
         self._request, self._writer = request, request.writer
         self._refits: dict[tuple[int, ...], Refitted] = {}
         self._outcomes: dict[tuple[tuple[int, ...], float], Plan] = {}
+        self._with_fixed_alpha: set[int] = set()
         self._failures: dict[int, str] = {}
         self._own_moves = {root.check.key: root.fault.moves for root in roots if root.fault}
         allows = self._writer.allows if self._writer else lambda move: True
@@ -109,6 +110,7 @@ class Proposal:
                 if (fixed := with_fixed_alpha(self._context, moves)) is None:
                     raise
                 self._refits[places] = self._run([*moves, fixed], planned)
+                self._with_fixed_alpha.update(places if places == self.coded else ())
         return self._refits[places]
 
     def _run(self, moves: list[Move], planned: Fit | None) -> Refitted:
@@ -167,6 +169,8 @@ class Proposal:
     def _suggestion(self, k: int, planned: Planned) -> Suggestion:
         moves, text = planned.moves or planned.wanted, planned.text
         code = self._code_of(k) if k in self.coded else None
+        if k in self._with_fixed_alpha and isinstance(moves[0], SetFamily):
+            text = sentences(text, "statsmodels could not estimate alpha, so the code fixes it.")
         if k in self._failures:
             text = sentences(text, f"The refit with this step failed: {self._failures[k]}.")
         names = [name for move in moves for name in variables_of(move)]

@@ -1,54 +1,101 @@
-"""The steps that answer one root cause."""
+"""The step that answers one root cause."""
+
+import numpy as np
 
 from gofreport.checks import needs
 from gofreport.checks.context import Context
 from gofreport.checks.fit.routes import scale_route, term_route
+from gofreport.checks.outcome import Fault
 from gofreport.checks.results import Status
 from gofreport.diagnosis.findings import Judged
 from gofreport.model.changes import DropRows
+from gofreport.model.kinds import Kind
 from gofreport.repair.families import best_continuous_family, overdispersed_step
 from gofreport.repair.scales import merit_of, why_no_other_scale
 from gofreport.repair.search import Allows, Step
+from gofreport.repair.yardstick import log_likelihood
 
-# A convention. Unless the scale itself is at fault, another one must narrow a typical prediction
+# A convention. Unless nothing else will do, another scale must narrow a typical prediction
 # interval by 5% to be worth coefficients that are harder to read.
 RESCALING_GAIN_PER_ROW = 0.1
+# A convention: more rows than this are a part of the population, unless a gap sets them apart.
+MOST_DROPPED = 10
+# Derived: below this the log and the logit differ by under 0.3, so the log suits a proportion too.
+SMALL_VALUES = 0.25
 
 
-def remedy(root: Judged, context: Context, allows: Allows) -> list[Step]:
-    """A failure gets the best there is. A small flaw gets only terms that pay their price."""
-    fails = root.status == Status.FAIL
-    match root.check.key:
-        case "transformation" if fails:
-            return scale_route(context, allows)
-        case "mean" | "candidates":
-            find = _new_mean if root.check.key == "mean" else _direct
-            steps = find(root, context, allows)
-            return steps if fails or all(step.is_worth_adding for step in steps) else []
-        case "variance" | "distribution" if fails:
-            return _new_spread(root, context, allows) or _direct(root, context, allows)
-        case "dispersion" if fails:
-            wider = _if_allowed(overdispersed_step(context.sampled().fit), allows)
-            return wider or _direct(root, context, allows)
-    return _direct(root, context, allows) if fails or root.check.key == "estimation" else []
+def remedy(root: Judged, context: Context, allows: Allows) -> Step | None:
+    """A failure gets the best there is. A small flaw gets only a term that pays its price.
 
-
-def _new_mean(root: Judged, context: Context, allows: Allows) -> list[Step]:
-    terms = term_route(context, allows)
-    rescaled = _rescaling(context, allows) if root.status == Status.FAIL else []
+    Where the search looked several steps ahead, this is the first of them.
+    """
     assert root.fault is not None
-    if terms and terms[0].moves != root.fault.moves and merit_of(terms) <= 0:
+    key, fault, fails = root.check.key, root.fault, root.status == Status.FAIL
+    route: list[Step] = []
+    match key:
+        case "mean":
+            route = _new_mean(fault, context, allows, fails)
+        case "candidates":
+            route = _direct(fault, context.sampled(), allows)
+        case "estimation":  # the fit may be too broken to sample from
+            return next(iter(_direct(fault, context, allows)), None)
+        case _ if not fails:
+            return None
+        case "transformation":
+            route = _rescaling(context, allows) or _worthwhile_terms(context, allows)
+            route = route or scale_route(context, allows)
+        case "response":
+            route = _new_family(fault, context, allows)
+        case "variance" | "distribution":
+            route = _new_spread(key, context, allows) or _direct(fault, context.sampled(), allows)
+        case "dispersion":
+            route = _wider_counts(context, allows) or _direct(fault, context.sampled(), allows)
+        case _:
+            route = _direct(fault, context, allows)
+    return route[0] if route and (fails or route[0].is_worth_adding) else None
+
+
+def _new_mean(fault: Fault, context: Context, allows: Allows, fails: bool) -> list[Step]:
+    terms = term_route(context, allows)
+    rescaled = _rescaling(context, allows) if fails else []
+    if terms and terms[0].moves != fault.moves and merit_of(terms) <= 0:
         terms = []  # a poor second to a change that the library cannot make
     return max(terms, rescaled, key=merit_of) if rescaled else terms
 
 
-def _new_spread(root: Judged, context: Context, allows: Allows) -> list[Step]:
+def _worthwhile_terms(context: Context, allows: Allows) -> list[Step]:
+    terms = needs.if_possible(term_route, context, allows) or []
+    return terms if terms and terms[0].is_worth_adding else []
+
+
+def _new_family(fault: Fault, context: Context, allows: Allows) -> list[Step]:
+    response, route = context.model.response, _direct(fault, context.sampled(), allows)
+    is_small = response.y.min() > 0 and np.median(response.y) < SMALL_VALUES
+    if response.kind is Kind.PROPORTION and is_small:  # it may be no proportion at all
+        return _rescaling(context, allows) or route
+    # A Poisson model on its own would understate the standard errors of overdispersed counts.
+    wider = needs.if_possible(overdispersed_step, route[0].after) if route else None
+    if wider and response.kind is Kind.COUNT and wider.is_allowed(allows):
+        return [Step(wider.moves, route[0].before, wider.after)]
+    return route
+
+
+def _new_spread(key: str, context: Context, allows: Allows) -> list[Step]:
     """Uneven spread in least squares is left to robust errors, which keep the estimates."""
     fit = context.sampled().fit
-    if root.check.key == "variance" and fit.model.response.is_linear:
+    if key == "variance" and fit.model.response.is_linear:
         return _rescaling(context, allows)
     routes = (_rescaling(context, allows), _if_allowed(best_continuous_family(fit), allows))
     return max(routes, key=merit_of)
+
+
+def _wider_counts(context: Context, allows: Allows) -> list[Step]:
+    """On few rows a missing term passes for extra spread, so the two compete."""
+    wider = overdispersed_step(context.sampled().fit)
+    terms = _worthwhile_terms(context, allows)
+    if terms and wider and log_likelihood(terms[0].after) > log_likelihood(wider.after):
+        return terms
+    return _if_allowed(wider, allows)
 
 
 def _rescaling(context: Context, allows: Allows) -> list[Step]:
@@ -60,17 +107,14 @@ def _rescaling(context: Context, allows: Allows) -> list[Step]:
     return steps if steps and steps[0].merit > 0 and steps[0].gain > least else []
 
 
-def _direct(root: Judged, context: Context, allows: Allows) -> list[Step]:
-    fault = root.fault
-    if fault is None or not fault.moves or not all(map(allows, fault.moves)):
+def _direct(fault: Fault, context: Context, allows: Allows) -> list[Step]:
+    if not fault.moves or not all(map(allows, fault.moves)):
         return []
-    if isinstance(fault.moves[0], DropRows):
-        is_gross = fault.is_firm or fault.stands_apart
-        return _if_allowed(Step.of(context.fit, *fault.moves), allows) if is_gross else []
-    # The fit may be too broken to sample from, and errors are judged on every row.
-    is_whole = root.check.key in ("estimation", "independence")
-    fit = context.fit if is_whole else context.sampled().fit
-    return _if_allowed(Step.of(fit, *fault.moves), allows)
+    if isinstance(move := fault.moves[0], DropRows):
+        is_few_and_firm = fault.is_firm and len(move.positions) <= MOST_DROPPED
+        if not (move.code or fault.stands_apart or is_few_and_firm):
+            return []
+    return _if_allowed(Step.of(context.fit, *fault.moves), allows)
 
 
 def _if_allowed(step: Step | None, allows: Allows) -> list[Step]:

@@ -280,7 +280,10 @@ Change = Move | KeepRows | SetUnits
 def _with_term(model: CanonicalModel, term: Term, columns: Array) -> CanonicalModel:
     columns, centres, scales = standardise(columns, model.intercept)
     count = len(scales)
-    names = [term.name] if count == 1 else [f"{term.name}[{k}]" for k in range(count)]
+    names = term.name.split(" + I(")  # a cubic has a name for each of its two columns
+    names[1:] = [f"I({name}" for name in names[1:]]
+    if len(names) != count:
+        names = [term.name] if count == 1 else [f"{term.name}[{k}]" for k in range(count)]
     places = tuple(range(model.n_columns, model.n_columns + count))
     return model.changed(
         X=np.c_[model.X, columns],

@@ -43,7 +43,7 @@ class Family:
     @property
     def usual_links(self) -> tuple[str, ...]:
         """Those worth trying when the mean has the wrong shape."""
-        return _USUAL_LINKS.get(self.power, ("log", "sqrt", "identity"))
+        return _USUAL_LINKS.get(self.power, ("log", "sqrt"))
 
     @property
     def support(self) -> Support:
@@ -190,7 +190,7 @@ class NegativeBinomial(Family):
     alpha_is_default: bool = False  # the library chose it, not the user
 
     support = Support.COUNT
-    usual_links = ("log", "sqrt", "identity")
+    usual_links = ("log", "sqrt")
 
     def __str__(self) -> str:
         form = "NB1, " if self.power == 1 else ""

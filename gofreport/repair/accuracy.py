@@ -9,6 +9,11 @@ from gofreport.repair.records import Accuracy
 from gofreport.runtime.arrays import Array
 
 
+def smearing(logged: Fit) -> float:
+    """Duan's (1983) factor, from exp of a prediction on the log scale to the mean."""
+    return float(np.exp(logged.model.response.y - logged.fitted_values()).mean())
+
+
 def accuracies(
     before: Fit, after: Fit, places: Array, scale: Power, unseen: Array | None
 ) -> tuple[Accuracy | None, Accuracy | None]:
@@ -19,18 +24,17 @@ def accuracies(
     except NotApplicable:
         return None, None
     response = before.model.response.take(places)
-    weights = response.weights if unseen is None else response.weights * np.isin(places, unseen)
+    rows = slice(None) if unseen is None else np.isin(places, unseen)
     typical = mean = scale.backward(new)
-    errors = after.model.response.y - after.fitted_values()
-    # Duan's (1983) smearing. A reciprocal has no mean to estimate.
+    # A reciprocal has no mean to estimate.
     if scale.exponent == 0:
-        mean = np.exp(new) * np.exp(errors).mean() - scale.shift
+        mean = np.exp(new) * smearing(after) - scale.shift
     elif scale.exponent == 0.5:
-        mean = typical + np.mean(errors**2)
+        mean = typical + np.mean((after.model.response.y - after.fitted_values()) ** 2)
 
     def accuracy(mean: Array, typical: Array) -> Accuracy | None:
-        squared = np.average((response.y - mean) ** 2, weights=weights)
-        median = np.median(np.abs(response.y - typical)[weights > 0])
+        squared = np.mean((response.y - mean)[rows] ** 2)
+        median = np.median(np.abs(response.y - typical)[rows])
         return Accuracy(float(np.sqrt(squared)), float(median)) if np.isfinite(squared) else None
 
     return accuracy(old, old), accuracy(mean, typical)

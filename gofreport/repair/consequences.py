@@ -21,7 +21,7 @@ from gofreport.model.changes import (
 )
 from gofreport.model.kinds import Kind
 from gofreport.model.power import Power
-from gofreport.repair.accuracy import accuracies
+from gofreport.repair.accuracy import accuracies, smearing
 from gofreport.repair.effects import compared_effects
 from gofreport.repair.records import Accuracy, Effect, Estimate, Plan
 from gofreport.runtime.arrays import Array
@@ -30,6 +30,7 @@ from gofreport.runtime.words import agree, listing, number, percent, sentences, 
 LISTED, _FEW_NEW = 12, 4
 # These choose words only: a standard error, or a prediction error, that moves by less is the same.
 _SAME_ERROR, _SAME_ACCURACY = 0.05, 0.01
+_MUCH_WORSE = 1.25
 _NOT_SEARCHED = (SetErrors, SetFamily, DropTerms, DropClassWeights)
 _PRIORITY = ("changes sign", "vanishes", "appears", "new", "new meaning", "removed", "")
 
@@ -48,6 +49,8 @@ def plan_of(
     `unseen` are rows that the search did not use, if there are any.
     """
     scale = next((move.scale for move in moves if isinstance(move, Rescale)), Power())
+    if before.model.origin.class_weighted:
+        return _without_refits(plan, before.model, after.model)
     effects = compared_effects(before, after, places, moves, scale, alpha)
     keeps_fit = all(isinstance(move, SetErrors) for move in moves)
     old, new = (None, None) if keeps_fit else accuracies(before, after, places, scale, unseen)
@@ -63,6 +66,8 @@ def plan_of(
     elif old and new:
         has_dropped = any(isinstance(move, DropRows) for move in moves)
         lines.append(_prediction(before.model, old, new, has_dropped, unseen is not None))
+        if new.root_mean_square > _MUCH_WORSE * old.root_mean_square:
+            lines.append("Take care: it predicts some rows far worse than your own model does.")
     # The many columns of a spline or of a factor's interaction say little one by one.
     last = "new" if sum(effect.shift == "new" for effect in effects) > _FEW_NEW else None
     ranked = sorted(
@@ -76,7 +81,7 @@ def plan_of(
         before=old,
         after=new,
         consequences=tuple(lines),
-        reading=_reading(before.model, after.model, moves, scale),
+        reading=_reading(before.model, after, moves, scale),
         caveat=sentences(
             when(
                 not all(isinstance(move, _NOT_SEARCHED) for move in moves),
@@ -85,10 +90,30 @@ def plan_of(
             ),
             when(
                 before.model.origin.penalty != "none",
-                "The coefficients and errors shown are those of refits without your penalty.",
+                "All these figures are for refits without your penalty.",
+            ),
+            when(
+                (after.model.column_units != 1).any(),
+                "Coefficients are per unit of each variable, before any scaler.",
             ),
         ),
     )
+
+
+def _without_refits(plan: Plan, before: CanonicalModel, after: CanonicalModel) -> Plan:
+    """Our refits have no class weights, so the two estimators' own probabilities are compared."""
+    if before.user_eta is None or after.user_eta is None:
+        return plan
+    old, new, observed = (
+        percent(np.average(values, weights=model.response.weights))
+        for model, values in (
+            (before, before.response.mean(before.user_eta)),
+            (after, after.response.mean(after.user_eta)),
+            (before, before.response.y),
+        )
+    )
+    line = f"The average predicted probability goes from {old} to {new}; the rate is {observed}."
+    return replace(plan, consequences=(line,))
 
 
 def _strength(effect: Effect) -> float:
@@ -157,16 +182,16 @@ def _prediction(
     rows = "the rows that the search did not see" if is_unseen else "each row from the others"
     rows += when(has_dropped, ", among the rows kept")
     median = f", and the median error {change(old.median_absolute, new.median_absolute)}"
+    opening = "Predicting" if model.origin.penalty == "none" else "Without the penalty, predicting"
     return (
-        f"Predicting {model.response_name} for {rows}, the root mean squared error "
+        f"{opening} {model.response_name} for {rows}, the root mean squared error "
         f"{change(old.root_mean_square, new.root_mean_square)}"
         f"{when(model.response.kind is not Kind.BINARY, median)}."
     )
 
 
-def _reading(
-    before: CanonicalModel, after: CanonicalModel, moves: Sequence[Move], scale: Power
-) -> str:
+def _reading(before: CanonicalModel, fit: Fit, moves: Sequence[Move], scale: Power) -> str:
+    after = fit.model
     name, link = before.response_name, after.response.link.name
     link = link if link != before.response.link.name else ""
     logs = [
@@ -177,7 +202,8 @@ def _reading(
     is_relative = scale.exponent == 0 or after.response.link.name == "log"
     on_scale = {
         0.0: f"Coefficients are now relative changes in {name}: 0.1 is about 10%. exp of a "
-        "prediction is a typical value, below the mean."
+        "prediction is a typical value; "
+        f"multiply it by {number(smearing(fit) if scale.exponent == 0 else 1)} for the mean."
         + when(not scale.shift, " To model the mean itself, use a Gamma GLM with the log link."),
         0.5: f"Coefficients are now changes in the square root of {name}. Square a prediction to "
         "get a typical value.",

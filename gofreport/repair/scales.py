@@ -8,8 +8,8 @@ from scipy import special
 from gofreport.fits.interface import Fit
 from gofreport.inference.box_cox import BoxCox
 from gofreport.model.canonical import CanonicalModel
-from gofreport.model.changes import Move, Reexpress, Rescale
-from gofreport.model.features import Operand
+from gofreport.model.changes import AddTerm, Move, Reexpress, Rescale
+from gofreport.model.features import Feature, Operand
 from gofreport.model.kinds import Kind
 from gofreport.model.power import Power
 from gofreport.repair.search import Allows, Look, Step, grown
@@ -70,12 +70,29 @@ def best_rescaling(fit: Fit, shift: float, look: Look, allows: Allows | None = N
     followed = dict.fromkeys([*starts[:1], *sorted(starts, key=lambda start: start.cost)[:1]])
     firsts = [Step.of(fit, *start.moves) for start in followed]
     routes = [
-        grown([first], first.after, look, allows)
+        _route_from(first, look, allows)
         for first in firsts
         if first.is_usable and first.is_allowed(allows)
     ]
     best = max(routes, key=merit_of, default=[])
     return next((r for r in routes if merit_of(r) >= LOG_SHARE * merit_of(best)), best)
+
+
+def _route_from(first: Step, look: Look, allows: Allows | None) -> list[Step]:
+    """A variable that is wanted back beside its log may do better with a square alone."""
+    route = grown([first], first.after, look, allows)
+    wanted = [step.moves[0] for step in route[1:]]
+    kept = [
+        move
+        for move in first.moves
+        if not isinstance(move, Reexpress)
+        or AddTerm(Feature("linear", (Operand(move.operand.name),))) not in wanted
+    ]
+    if len(kept) == len(first.moves):
+        return route
+    plainer = Step.of(first.before, *kept)
+    other = grown([plainer], plainer.after, look, allows)
+    return other if merit_of(other) >= LOG_SHARE * merit_of(route) else route
 
 
 def merit_of(route: list[Step]) -> float:

@@ -12,7 +12,7 @@ from gofreport.inference.probes import Hit, Search
 from gofreport.model.changes import AddTerm, Move, Reexpress, SetLink, UseAsExposure
 from gofreport.model.families import Support
 from gofreport.model.features import Feature
-from gofreport.repair.terms import Option, as_b_spline, is_plainest, options, variables_of
+from gofreport.repair.terms import Option, as_b_spline, is_plainer, options, variables_of
 from gofreport.repair.yardstick import COLUMN_SHARE, added_columns, misfit, price
 
 Look = Callable[[Fit], Search]  # where the residuals of a fit still hold a pattern
@@ -25,7 +25,7 @@ FURTHER_PVALUE = 0.025
 # To choose between changes, each column costs BIC's price at 400 rows, and a log or a link half
 # of that. On many rows it costs more: up to this share of the largest gain on offer.
 COLUMN_PRICE, COLUMN_SHARE_OF_GAIN = 6.0, 0.05
-# A convention: the plainest change to a variable is taken if it has this share of the best's merit.
+# A convention: a plainer change to a variable is taken if it has this share of the best's merit.
 NEARLY_AS_GOOD = 0.8
 # A log becomes an exposure if its coefficient is known to about an eighth, and a likelihood ratio
 # test at 5% cannot tell it from 1.
@@ -133,7 +133,7 @@ def best_step(fit: Fit, hits: Sequence[Hit], allows: Allows | None = None) -> St
         option
         for option, value in worths.items()
         if variables_of(option) == variables_of(best)
-        and is_plainest(fit.model, option)
+        and is_plainer(fit.model, option, best)
         and value >= NEARLY_AS_GOOD * worths[best]
     )
     return _as_exposure(steps[next(plainer, best)], allows)

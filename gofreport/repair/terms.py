@@ -52,12 +52,19 @@ def options(fit: Fit, hits: Sequence[Hit]) -> Iterator[Option]:
     yield from _links(model)
 
 
-def is_plainest(model: CanonicalModel, option: Option) -> bool:
-    """A main effect, or the log of a skewed variable: easier to read and extend than a curve."""
+def is_plainer(model: CanonicalModel, option: Option, other: Option) -> bool:
+    """Whether it is easier to read and to extend than another change to the same variable.
+
+    So are a main effect, the log of a skewed variable, and a square beside a second straight term.
+    """
     if isinstance(option, Reexpress):
         return is_skewed(model.variables[option.operand.name])
-    is_line = isinstance(option, AddTerm) and option.feature.shape == "linear"
-    return is_line and not model.own_terms(variables_of(option)[0])
+    if not isinstance(option, AddTerm) or len(option.feature.operands) != 1:
+        return False
+    if not model.own_terms(option.feature.names[0]):
+        return option.feature.shape == "linear"
+    adds_a_log = isinstance(other, AddTerm) and other.tags[0].startswith("log:")
+    return adds_a_log and option.feature.shape == "square"
 
 
 def as_b_spline(option: Option) -> Option:

@@ -93,7 +93,8 @@ def described(step: Step, headline: str, is_first: bool, is_sampled: bool) -> st
             result = _result(step)
     refit = "In a refit" if is_first else "After the steps above, in a refit"
     refit += when(is_sampled, f" to a sample of {model.n_rows:,} rows")
-    evidence = when(not is_first, f"After the steps above, {headline}.")
+    is_said = is_first or isinstance(step.moves[0], DropRows)
+    evidence = when(not is_said, f"After the steps above, {headline}.")
     evidence = f"{refit} this {result} (exploratory)." if result else evidence
     return sentences(f"{action(model, step.moves)}.", evidence, _warning(step))
 
@@ -178,8 +179,11 @@ def _warning(step: Step) -> str:
             return (
                 "Leave it out if it is a consequence of the response, or unknown when you predict."
             )
-        case SetErrors("cluster", name) if (count := model.grouping(name).count) < ENOUGH_CLUSTERS:
-            return f"With only {count} clusters, such errors run a little small."
+        case SetErrors("cluster", name) if (found := model.grouping(name)).count < ENOUGH_CLUSTERS:
+            return f"With only {found.count} clusters, such errors run a little small." + when(
+                found.is_guess and name not in model.variables,
+                f" If {name} is a predictor rather than a sample of groups, add it instead.",
+            )
         case SetErrors("hac" | "pooled", name) if (
             count := model.grouping(name).count
         ) < _FEW_TIMES:

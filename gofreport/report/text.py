@@ -62,7 +62,7 @@ def plan_lines(diagnosis: Diagnosis, heading: str) -> list[str]:
 
 def unchanged_text(diagnosis: Diagnosis) -> str:
     """For a repair in which no step was applied."""
-    opening = "No refit can make these changes" if diagnosis.suggestions else "Nothing to change"
+    opening = "These changes must be made by hand" if diagnosis.suggestions else "Nothing to change"
     lines = [paragraph(f"{opening}, so the fit is your own. {diagnosis.verdict}")]
     return "\n".join([*lines, *plan_lines(diagnosis, "What to do by hand")])
 

@@ -30,6 +30,8 @@ def number(value: float, digits: int = 3) -> str:
 def percent(share: float) -> str:
     if 0 < share < 1e-4:
         return "under 0.01%"
+    if 0.995 <= share < 1:
+        return "over 99%"
     return f"{number(100 * share, 2)}%"
 
 

@@ -124,6 +124,8 @@ def _bounded(fit: Fit, kind: Kind) -> Outcome | None:
     if kind in limits and (found.outside < NOTICEABLE or unseen):
         return None
     opening = f"{model.response_name} is {remedy.what}, which the model treats as a measurement."
+    if kind is Kind.PROPORTION:
+        opening = f"{model.response_name} lies between 0 and 1, so it may well be a proportion."
     if kind is Kind.BINARY:
         opening = f"{model.response_name} is yes-or-no, so this is a linear probability model."
     # A comparison of groups predicts only their averages, which any scale can have.
@@ -156,6 +158,8 @@ def _bounded(fit: Fit, kind: Kind) -> Outcome | None:
     if kind is Kind.PROPORTION and not is_robust:
         moves += (SetErrors("robust"),)
     headline = f"the response is {remedy.what}, not a measurement"
+    if kind is Kind.PROPORTION:
+        headline = "the response is bounded, like a proportion"
     fault = Fault(
         headline,
         capitalised(headline),

@@ -94,7 +94,7 @@ def _shape(probe: Probe, spread: BinnedSpread) -> str:
     along = np.abs(places) if is_bowl else places
     rises = (along - along.mean()) @ np.sqrt(spread.variances[known]) > 0
     if is_bowl:
-        return "is widest at both ends of" if rises else "is widest in the middle of"
+        return f"is widest at {'the extremes' if rises else 'middling values'} of"
     return "grows with" if rises else "shrinks with"
 
 
