@@ -28,6 +28,9 @@ from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import agree, listing, number, percent, sentences, when
 
 LISTED, _FEW_NEW = 12, 4
+# Derived: among more terms than this, two or more idle ones are significant at 5% on average, and
+# any change to the model would seem to make effects come and go.
+MANY_TERMS = 40
 # These choose words only: a standard error, or a prediction error, that moves by less is the same.
 _SAME_ERROR, _SAME_ACCURACY = 0.05, 0.01
 _MUCH_WORSE = 1.25
@@ -51,16 +54,18 @@ def plan_of(
     scale = next((move.scale for move in moves if isinstance(move, Rescale)), Power())
     if before.model.origin.class_weighted:
         return _without_refits(plan, before.model, after.model)
-    effects = compared_effects(before, after, places, moves, scale, alpha)
+    n_tests = len(before.model.names) if len(before.model.terms) > MANY_TERMS else 1
+    effects = compared_effects(before, after, places, moves, scale, alpha / n_tests)
     keeps_fit = all(isinstance(move, SetErrors) for move in moves)
     old, new = (None, None) if keeps_fit else accuracies(before, after, places, scale, unseen)
-    lines = [*_conclusions(effects, alpha)]
+    lines = [*_conclusions(effects, alpha, n_tests)]
     if scale == Power() and before.model.response.link == after.model.response.link:
         logged = {m.operand.name for m in moves if isinstance(m, Reexpress)}
         columns = {
             before.model.names[j] for n in logged for j in before.model.columns_of.get(n, ())
         }
-        lines += _moves_of([e for e in effects if e.before and e.before.name not in columns])
+        same = [e for e in effects if e.before and e.before.name not in columns]
+        lines += _moves_of([e for e in same if n_tests == 1 or _strength(e) <= alpha / n_tests])
     if keeps_fit:
         lines.append("The coefficients and the predictions stay as they are.")
     elif old and new:
@@ -128,8 +133,9 @@ def _pairs(effects: Sequence[Effect]) -> list[tuple[Estimate, Estimate]]:
     ]
 
 
-def _conclusions(effects: Sequence[Effect], alpha: float) -> Iterator[str]:
+def _conclusions(effects: Sequence[Effect], alpha: float, n_tests: int) -> Iterator[str]:
     level, shifted = f"at {100 * alpha:.3g}%", False
+    level += when(n_tests > 1, f", allowing for all {n_tests:,} coefficients")
     for shift, one, several in (
         ("changes sign", "changes sign", "change sign"),
         ("vanishes", f"is no longer significant {level}", f"are no longer significant {level}"),

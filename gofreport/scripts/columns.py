@@ -2,7 +2,7 @@
 
     layout = Layout.of(X, names)      # every column, a constant one too
     layout.allows(model, move)        # for AddTerm, Reexpress, UseAsExposure and DropTerms
-    plan = Plan.of(model, moves)      # other moves are ignored
+    plan = Edits.of(model, moves)      # other moves are ignored
     edited = edit_columns(listing, layout, plan, "X[keep]", offset="offset[keep]")
 
 That appends lines which build `X_new`, and returns the expressions to give to the library. The
@@ -32,7 +32,7 @@ _MOST_LISTED = 30  # names
 
 
 @dataclass
-class Plan:
+class Edits:
     """What the moves come to, once the later ones have overridden the earlier."""
 
     logs: dict[str, Function] = field(default_factory=dict)  # in place of the variable's column
@@ -42,7 +42,7 @@ class Plan:
     intercept: bool = False
 
     @classmethod
-    def of(cls, model: CanonicalModel, moves: Sequence[Move]) -> "Plan":
+    def of(cls, model: CanonicalModel, moves: Sequence[Move]) -> "Edits":
         plan = cls()
         for move in moves:
             match move:
@@ -136,7 +136,7 @@ class Edited(NamedTuple):
 
 
 def edit_columns(
-    listing: Listing, layout: Layout, plan: Plan, source: str = "X", offset: str = "offset"
+    listing: Listing, layout: Layout, plan: Edits, source: str = "X", offset: str = "offset"
 ) -> Edited:
     """`source` and `offset` are expressions. With nothing to edit, `source` comes back."""
     if not (plan.logs or plan.removed or plan.added):
@@ -208,7 +208,7 @@ def _columns(feature: Feature, codes: list[str], offset: str) -> list[tuple[list
 
 
 def _edit_array(
-    listing: Listing, layout: Layout, plan: Plan, made: list[tuple[list[str], str]]
+    listing: Listing, layout: Layout, plan: Edits, made: list[tuple[list[str], str]]
 ) -> str:
     lines, logged = listing.lines, [layout.places[name] for name in plan.logs]
     logs, appended = dict(zip(logged, made, strict=False)), made[len(logged) :]

@@ -24,9 +24,10 @@ from gofreport.model.from_arrays import Arguments, Model
 from gofreport.model.links import LINK_NAMES
 from gofreport.model.power import Power
 from gofreport.runtime.arrays import Array, column_names
-from gofreport.scripts.columns import Layout, Plan, edit_columns, literal, names_code
+from gofreport.scripts.columns import Edits, Layout, edit_columns, literal, names_code
 from gofreport.scripts.listing import Listing, call, quoted
-from gofreport.scripts.sklearn.rows import kept, write_keep
+from gofreport.scripts.response import rescaled
+from gofreport.scripts.rows import kept, write_keep
 from gofreport.scripts.writer import Script, Writer
 
 
@@ -71,7 +72,7 @@ class ModelWriter(Writer):
         return is_plain and np.array_equal(y.ravel()[self.model.positions], self.model.response.y)
 
     def write(self, moves: Sequence[Move]) -> Script:
-        given, plan = self.given, Plan.of(self.model, moves)
+        given, plan = self.given, Edits.of(self.model, moves)
         listing = Listing({"X": self._design(), "y": given.y}, {"from gofreport import Model"})
         for name, values in (("weights", given.weights), ("offset", given.offset)):
             if values is not None:
@@ -157,11 +158,7 @@ def _rescaled(listing: Listing, code: str, y: Any, scale: Power) -> str:
         code = f"np.asarray({code}, dtype=float)"
     elif dtype not in (np.float64, np.int64):  # the log of a small integer has few digits
         code = f"{code}.astype(float)"
-    shifted = f"{code} + {float(scale.shift)!r}".removesuffix(".0") if scale.shift else code
-    base = f"({shifted})" if scale.shift else code
-    forms = {0.0: f"np.log({shifted})", 0.5: f"np.sqrt({shifted})", -1.0: f"1 / {base}"}
-    text = forms.get(scale.exponent, f"{base} ** {float(scale.exponent)!r}")
-    text = f"np.log1p({code})" if scale == Power(0, 1) else text
+    text = rescaled(code, scale)
     if "np." in text:
         listing.imports.add("import numpy as np")
     return text

@@ -284,3 +284,11 @@ def test_plans_are_empty_on_correct_models_and_recover_planted_faults():
     found = [repairs.trial(t, seed)[:2] for t in repairs.FAULTY for seed in range(2)]
     assert np.mean(empty) >= 0.85  # 40 runs: a true 97% falls below this once in 1,000
     assert (np.mean(found, axis=0) >= [0.75, 0.9]).all()
+
+
+def test_idle_columns_of_a_wide_model_do_not_seem_to_come_and_go():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(300, 120))).add_prefix("x")
+    y = X.x0 + X.x1 + X.x0**2 + rng.normal(size=300)
+    text = " ".join(str(diagnose(sm.OLS(y, sm.add_constant(X)).fit(), checks="mean")).split())
+    assert "effect appears, vanishes or changes sign at 5%, allowing for all 120 coeff" in text

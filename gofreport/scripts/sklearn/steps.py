@@ -7,10 +7,10 @@ from scipy import sparse
 
 from gofreport.adapters.sklearn.wrappers import nested_steps
 from gofreport.model.features import Feature, Operand
-from gofreport.scripts.columns import Plan
+from gofreport.scripts.columns import Edits
 from gofreport.scripts.listing import call, quoted
+from gofreport.scripts.rows import is_polars
 from gofreport.scripts.sklearn.parts import Parts, kind_of
-from gofreport.scripts.sklearn.rows import is_polars
 from gofreport.scripts.sklearn.source import Source
 from gofreport.scripts.sklearn.table import Input, Table
 
@@ -25,7 +25,7 @@ class Steps:
     source: Source
     table: Table
     parts: Parts
-    plan: Plan
+    plan: Edits
     is_direct: bool  # its solver copes with columns whose sizes differ moderately
 
     def write(self, is_new_estimator: bool) -> list[str]:

@@ -17,8 +17,8 @@ from gofreport.model.terms import Variable
 from gofreport.runtime.arrays import Array, column_names
 from gofreport.runtime.quiet import ignoring_warnings
 from gofreport.scripts.columns import literal
+from gofreport.scripts.rows import is_polars
 from gofreport.scripts.sklearn.parts import kind_of
-from gofreport.scripts.sklearn.rows import is_polars
 
 
 class Input(NamedTuple):

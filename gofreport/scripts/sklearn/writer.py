@@ -24,12 +24,12 @@ from gofreport.model.changes import (
 from gofreport.model.features import Feature
 from gofreport.model.labels import is_reordered
 from gofreport.runtime.arrays import column_names
-from gofreport.scripts.columns import Plan
+from gofreport.scripts.columns import Edits
 from gofreport.scripts.listing import Listing, call
+from gofreport.scripts.rows import is_polars, kept, write_keep
 from gofreport.scripts.sklearn.estimators import SCALES, changed_estimator, with_family
 from gofreport.scripts.sklearn.parts import Parts
 from gofreport.scripts.sklearn.reach import Reach
-from gofreport.scripts.sklearn.rows import is_polars, kept, write_keep
 from gofreport.scripts.sklearn.source import Source
 from gofreport.scripts.sklearn.steps import Steps
 from gofreport.scripts.sklearn.table import Table
@@ -110,7 +110,7 @@ class EstimatorWriter(Writer):
 
     def write(self, moves: Sequence[Move]) -> Script:
         listing = Listing({"X": self.X, "y": self.y})
-        source, plan = Source(listing), Plan.of(self.model, moves)
+        source, plan = Source(listing), Edits.of(self.model, moves)
         weights = None
         if self.weights is not None:
             weights = listing.borrow("sample_weight", self.weights, "the weights of your fit")

@@ -13,10 +13,10 @@ from gofreport.model.changes import AddTerm, Move, Reexpress, Rescale
 from gofreport.model.features import Operand
 from gofreport.runtime.arrays import Array
 from gofreport.scripts.listing import Listing
+from gofreport.scripts.response import rescaled
 from gofreport.scripts.statsmodels.columns import Columns
 from gofreport.scripts.statsmodels.design import Design, used_rows
 from gofreport.scripts.statsmodels.estimator import Estimator
-from gofreport.scripts.statsmodels.response import rescaled
 from gofreport.scripts.statsmodels.rows import Selection
 from gofreport.scripts.statsmodels.scope import is_close
 from gofreport.scripts.statsmodels.source import ROWS, Source, Unwritable, cast, literal
@@ -93,7 +93,7 @@ class ArrayFit(Design):
         small = cast(pd.DataFrame(self.y, copy=False).iloc[:, 0])
         for move in moves:
             if isinstance(move, Rescale):
-                listing.lines.append(f"y_new = {rescaled(y + small, move.scale, '{}({})'.format)}")
+                listing.lines.append(f"y_new = {rescaled(y + small, move.scale)}")
                 y, small = "y_new", ""
         return f"sm.{name}", [y, "X_new" if steps else X], None
 

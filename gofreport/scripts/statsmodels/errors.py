@@ -41,7 +41,8 @@ def new_errors(estimator: Estimator, target: Target, move: SetErrors, listing: L
     source, name, lags = estimator.source, move.grouping, {"maxlags": str(move.lags)}
     codes, at = grouping_codes(source, name)
     if move.kind == "cluster":
-        return Errors("cluster", {"groups": _groups(source, listing, codes, at, name)})
+        # With few groups, the library's default normal p-values are too small.
+        return Errors("cluster", {"groups": _groups(source, listing, codes, at, name)}, use_t=True)
     if move.kind == "pooled":
         return Errors("hac-groupsum", {"time": _times(source, listing, codes, at, name), **lags})
     found = source.grouping(codes, at, name, is_time=True)

@@ -8,7 +8,7 @@ from gofreport.adapters.formulas.text import as_operand, plain_name
 from gofreport.model.changes import AddTerm, DropTerms, Move, Reexpress, Rescale, UseAsExposure
 from gofreport.model.features import Feature, Operand
 from gofreport.runtime.arrays import Array
-from gofreport.scripts.statsmodels.response import rescaled
+from gofreport.scripts.response import rescaled
 from gofreport.scripts.statsmodels.source import Unwritable, cast
 from gofreport.scripts.statsmodels.spelling import Spelling
 from gofreport.scripts.statsmodels.syntax import Factors, edited, sides

@@ -75,7 +75,8 @@ def test_a_pearson_scale_that_ignores_the_trials_fails_and_its_advice_works(over
     model = sm.GLM(np.c_[hits, 30 - hits], sm.add_constant(D[["a"]]), F.Binomial())
     report = diagnose(model.fit(scale="X2"))
     assert "5.5 times too small" in report["estimation"].summary and report.status == "fail"
-    advised = float(report.suggestions[0].text.partition("scale=")[2].rstrip(")."))
+    advised = float(report["estimation"].advice.partition("scale=")[2].rstrip(")."))
+    assert report.repair().fit.scale == pytest.approx(advised, rel=0.005)
     assert diagnose(model.fit(scale=advised))["estimation"].status == "pass"
 
 
@@ -132,23 +133,23 @@ def test_jackknife_cluster_errors_are_clusters(kind):
 
 
 @pytest.mark.parametrize(
-    "family", [F.Poisson(), F.Gamma(F.links.Log()), None], ids=lambda value: type(value).__name__
+    "family", [F.Gamma(F.links.Log()), F.Gaussian(), None], ids=lambda value: type(value).__name__
 )
 def test_advice_on_robust_errors_gives_the_figure_that_it_quotes(family):
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"x": np.exp(rng.normal(size=400))})
     shape = 12 / (1 + data.x) ** 2
     data["y"] = np.ceil(rng.gamma(shape, np.exp(2 + 0.1 * data.x) / shape))
+    if not isinstance(family, F.Gamma):  # or else the plan would first take its log
+        data["y"] = data.x * (1 + rng.normal(size=400))
     model = (
         sm.GLM.from_formula("y ~ x", data, family=family) if family else ols("y ~ x", data).model
     )
-    report = diagnose(model.fit(), checks=["variance", "dispersion"])
-    (text,) = [each.text for each in report.suggestions if "cov_type" in each.text]
-    named = text.partition('cov_type="')[2][:3]
+    (step,) = diagnose(model.fit(), checks=["variance", "dispersion"]).suggestions
+    named = step.code.partition('cov_type="')[2][:3]
     actual = model.fit(cov_type=named).bse["x"] / model.fit().bse["x"]
-    size, unit = re.search(r"of x ([\d.]+)(% larger|% smaller| times)", text).groups()
-    quoted = {"% larger": 1 + float(size) / 100, "% smaller": 1 - float(size) / 100}.get(unit)
-    assert (quoted or float(size)) == pytest.approx(actual, abs=0.006 if quoted else 0.051)
+    quoted = re.search(r"standard error of x by ([\d.]+)", step.text)[1]
+    assert f"({named})" in step.text and float(quoted) == pytest.approx(actual, abs=0.006)
 
 
 @pytest.mark.skipif(not IS_RECENT, reason="statsmodels 0.14 has only patsy")

@@ -94,7 +94,8 @@ def test_new_errors(data, index, gaps):
         argument = "cluster" if kind == "cluster" else "time"
         writer = writer_of(smf.ols("y ~ a", frame).fit(), **{argument: given})
         script, fit = refit(writer, [SetErrors(kind, getattr(given, "name", given), 2)])
-        assert_same(fit, smf.ols("y ~ a", rows).fit(cov_type=cov_type, cov_kwds=options))
+        model, use_t = smf.ols("y ~ a", rows), kind == "cluster"
+        assert_same(fit, model.fit(cov_type=cov_type, cov_kwds=options, use_t=use_t))
         assert (len(script.inputs) > 1) == (index == "array")
 
 
