@@ -2,11 +2,11 @@
 
     layout = Layout.of(X, names)      # every column, a constant one too
     layout.allows(model, move)        # for AddTerm, Reexpress, UseAsExposure and DropTerms
-    plan = Edits.of(model, moves)      # other moves are ignored
-    edited = edit_columns(listing, layout, plan, "X[keep]", offset="offset[keep]")
+    edits = Edits.of(model, moves)      # other moves are ignored
+    edited = edit_columns(listing, layout, edits, "X[keep]", offset="offset[keep]")
 
 That appends lines which build `X_new`, and returns the expressions to give to the library. The
-intercept (`plan.intercept`) is left to the caller, and so are the rows: drop them first, because
+intercept (`edits.intercept`) is left to the caller, and so are the rows: drop them first, because
 they may hold values that have no log.
 """
 
@@ -29,6 +29,7 @@ from gofreport.scripts.listing import Listing, call, quoted
 
 FUNCTIONS = ("", "log", "log1p")
 _MOST_LISTED = 30  # names
+_Made = tuple[list[str], str]  # the names of some columns, and the expression that gives them
 
 
 @dataclass
@@ -43,25 +44,29 @@ class Edits:
 
     @classmethod
     def of(cls, model: CanonicalModel, moves: Sequence[Move]) -> "Edits":
-        plan = cls()
+        edits = cls()
         for move in moves:
             match move:
                 case AddTerm(Feature(shape="intercept")):
-                    plan.intercept = True
+                    edits.intercept = True
                 case AddTerm(feature):
                     if feature.shape == "spline":
-                        plan._remove(feature.names[0])
-                    plan.added.append(feature)
+                        edits._remove(feature.names[0])
+                    edits.added.append(feature)
                 case Reexpress(operand):
-                    plan._reexpress(operand, operand.name in model.variables)
+                    edits._reexpress(operand, operand.name in model.variables)
                 case UseAsExposure(name):
-                    plan._remove(name)
-                    plan.exposure = name
+                    edits._remove(name)
+                    edits.exposure = name
                 case DropTerms(names):
-                    plan.removed += names
-        plan.removed = [name for name in dict.fromkeys(plan.removed) if name in model.variables]
-        plan.logs = {name: f for name, f in plan.logs.items() if name not in plan.removed}
-        return plan
+                    edits.removed += names
+        edits.removed = [name for name in dict.fromkeys(edits.removed) if name in model.variables]
+        edits.logs = {name: f for name, f in edits.logs.items() if name not in edits.removed}
+        return edits
+
+    @property
+    def changes_columns(self) -> bool:
+        return bool(self.logs or self.removed or self.added)
 
     def _remove(self, name: str) -> None:
         self.removed.append(name)
@@ -88,12 +93,14 @@ class Layout:
     copying: tuple[str, str]  # the text before and after the design that copies it, as floats
 
     @classmethod
-    def of(cls, X: Any, names: Sequence[str]) -> "Layout":
+    def of(cls, X: Any, names: Sequence[str], keeps_labels: bool = False) -> "Layout":
+        """Unless it `keeps_labels`, a frame's copy is relabelled to give the model's names."""
         names, labels = tuple(names), None
         if isinstance(X, pd.DataFrame):
             labels = tuple(X.columns.tolist())
             after = ".copy()" if set(X.dtypes) <= {np.dtype(float)} else ".astype(float)"
-            if tuple(map(str, labels)) != names or not set(map(type, labels)) <= {int, str}:
+            is_renamed = not keeps_labels and tuple(map(str, labels)) != names
+            if is_renamed or not set(map(type, labels)) <= {int, str}:
                 labels = names
                 after += call(".set_axis([", map(quoted, names), "], axis=1)")
             return cls(names, labels, ("", after))
@@ -136,10 +143,15 @@ class Edited(NamedTuple):
 
 
 def edit_columns(
-    listing: Listing, layout: Layout, plan: Edits, source: str = "X", offset: str = "offset"
+    listing: Listing,
+    layout: Layout,
+    edits: Edits,
+    source: str = "X",
+    offset: str = "offset",
+    lists_names: bool = True,
 ) -> Edited:
     """`source` and `offset` are expressions. With nothing to edit, `source` comes back."""
-    if not (plan.logs or plan.removed or plan.added):
+    if not edits.changes_columns:
         return Edited(source)
     lines, labels, places = listing.lines, layout.labels, layout.places
 
@@ -150,13 +162,13 @@ def edit_columns(
 
     start = len(lines)
     lines.append(f"X_new = {source.join(layout.copying)}")
-    if plan.exposure is not None:
-        lines.append(f"exposure_new = {read(Operand(plan.exposure))}")
+    if edits.exposure is not None:
+        lines.append(f"exposure_new = {read(Operand(edits.exposure))}")
     # Each new column is made from the raw ones, so these are overwritten or dropped last.
-    logs = [Feature("linear", (Operand(*item),)) for item in plan.logs.items()]
+    logs = [Feature("linear", (Operand(*item),)) for item in edits.logs.items()]
     made = [
         (titles, code)
-        for feature in (*logs, *plan.added)
+        for feature in (*logs, *edits.added)
         for titles, code in _columns(feature, [*map(read, feature.operands)], offset)
     ]
     wanted = [title for titles, _ in made for title in titles]
@@ -164,19 +176,20 @@ def edit_columns(
     made = [([next(free) for _ in titles], code) for titles, code in made]
     names = None
     if labels is None:
-        names = _edit_array(listing, layout, plan, made)
+        _edit_array(listing, layout, edits, made)
+        names = _list_names(listing, layout, edits, made) if lists_names else None
     else:
         for titles, code in made:
             if len(titles) > 1:
                 lines.append(call("basis = [", map(quoted, titles), "]"))
             lines.append(f"X_new[{quoted(titles[0]) if len(titles) == 1 else 'basis'}] = {code}")
-        if gone := [literal(labels[places[name]]) for name in (*plan.logs, *plan.removed)]:
+        if gone := [literal(labels[places[name]]) for name in (*edits.logs, *edits.removed)]:
             lines.append(call("X_new = X_new.drop(columns=[", gone, "])"))
     if any("np." in line for line in lines[start:]):
         listing.imports.add("import numpy as np")
-    if any(feature.shape == "spline" for feature in plan.added):
+    if any(feature.shape == "spline" for feature in edits.added):
         listing.imports.add("import patsy")
-    return Edited("X_new", names, None if plan.exposure is None else "exposure_new")
+    return Edited("X_new", names, None if edits.exposure is None else "exposure_new")
 
 
 def literal(label: int | str) -> str:
@@ -192,12 +205,13 @@ def names_code(listing: Listing, names: Sequence[str]) -> str:
     return f"list({listing.borrow('column_names', names, 'the names of the columns')})"
 
 
-def _columns(feature: Feature, codes: list[str], offset: str) -> list[tuple[list[str], str]]:
-    """Each expression, after the names of the columns that it gives."""
+def _columns(feature: Feature, codes: list[str], offset: str) -> list[_Made]:
     names = [f"{function}({name})" if function else name for name, function in feature.operands]
     match feature.shape:
         case "offset":
             return [(["offset"], f"np.ravel({offset})")]
+        case "intercept":
+            return [(["const"], "np.ones(len(X_new))")]
         case "square" | "cubic":
             powers = (2,) if feature.shape == "square" else (2, 3)
             return [([f"{names[0]}^{k}"], f"{codes[0]} ** {k}") for k in powers]
@@ -207,27 +221,30 @@ def _columns(feature: Feature, codes: list[str], offset: str) -> list[tuple[list
     return [([":".join(names)], " * ".join(codes))]
 
 
-def _edit_array(
-    listing: Listing, layout: Layout, plan: Edits, made: list[tuple[list[str], str]]
-) -> str:
-    lines, logged = listing.lines, [layout.places[name] for name in plan.logs]
-    logs, appended = dict(zip(logged, made, strict=False)), made[len(logged) :]
-    gone = sorted(layout.places[name] for name in plan.removed)
-    if appended:
+def _edit_array(listing: Listing, layout: Layout, edits: Edits, made: list[_Made]) -> None:
+    """`made` holds the logs, then the columns to append."""
+    lines = listing.lines
+    if appended := made[len(edits.logs) :]:
         codes = ["X_new", *(code for _, code in appended)]
         lines.append(call("X_new = np.column_stack([", codes, "])"))
-    lines += [f"X_new[:, {j}] = {code}" for j, (_, code) in logs.items()]
-    if gone:
+    for name, (_, code) in zip(edits.logs, made, strict=False):
+        lines.append(f"X_new[:, {layout.places[name]}] = {code}")
+    if gone := sorted(layout.places[name] for name in edits.removed):
         lines.append(f"X_new = np.delete(X_new, {gone}, axis=1)")
 
-    new = [title for titles, _ in appended for title in titles]
+
+def _list_names(listing: Listing, layout: Layout, edits: Edits, made: list[_Made]) -> str:
+    """Writes `names`, for the array that `_edit_array` leaves."""
+    lines, places = listing.lines, layout.places
+    logs = {places[name]: titles[0] for name, (titles, _) in zip(edits.logs, made, strict=False)}
+    gone = sorted(places[name] for name in edits.removed)
+    new = [title for titles, _ in made[len(logs) :] for title in titles]
     if len(layout.names) <= _MOST_LISTED:
-        old = [logs[j][0][0] if j in logs else name for j, name in enumerate(layout.names)]
-        kept = [name for j, name in enumerate(old) if j not in gone]
+        kept = [logs.get(j, name) for j, name in enumerate(layout.names) if j not in gone]
         lines.append(call("names = [", map(quoted, [*kept, *new]), "]"))
         return "names"
     lines.append(f"names = {names_code(listing, layout.names)}")
-    lines += [f"names[{j}] = {quoted(titles[0])}" for j, (titles, _) in logs.items()]
+    lines += [f"names[{j}] = {quoted(title)}" for j, title in logs.items()]
     if gone:
         lines.append(f"del {', '.join(f'names[{j}]' for j in reversed(gone))}")
     if new:

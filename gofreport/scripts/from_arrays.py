@@ -72,7 +72,7 @@ class ModelWriter(Writer):
         return is_plain and np.array_equal(y.ravel()[self.model.positions], self.model.response.y)
 
     def write(self, moves: Sequence[Move]) -> Script:
-        given, plan = self.given, Edits.of(self.model, moves)
+        given, edits = self.given, Edits.of(self.model, moves)
         listing = Listing({"X": self._design(), "y": given.y}, {"from gofreport import Model"})
         for name, values in (("weights", given.weights), ("offset", given.offset)):
             if values is not None:
@@ -82,7 +82,7 @@ class ModelWriter(Writer):
         if len(rows) < len(given.X):
             types = {**listing.inputs, "X": given.no_rows}
             data = {name: kept(listing, name, types[name]) for name in data}
-        edited = edit_columns(listing, self.layout, plan, data["X"], data.get("offset", ""))
+        edited = edit_columns(listing, self.layout, edits, data["X"], data.get("offset", ""))
         if edited.exposure:
             listing.imports.add("import numpy as np")
             data["offset"] = f"np.log({edited.exposure})"
@@ -104,7 +104,7 @@ class ModelWriter(Writer):
             "offset": data.get("offset"),
             "weights": data.get("weights"),
             "names": names,
-            "fit_intercept": None if given.fit_intercept or plan.intercept else "False",
+            "fit_intercept": None if given.fit_intercept or edits.intercept else "False",
             "family_parameter": _parameter(family),
             "weight_kind": self._weight_kind(family, rows),
         }

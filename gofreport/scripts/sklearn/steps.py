@@ -25,23 +25,23 @@ class Steps:
     source: Source
     table: Table
     parts: Parts
-    plan: Edits
+    edits: Edits
     is_direct: bool  # its solver copes with columns whose sizes differ moderately
 
     def write(self, is_new_estimator: bool) -> list[str]:
-        source, plan = self.source, self.plan
+        source, edits = self.source, self.edits
         steps = [*map(source.of, self.parts.steps)]
-        terms = [self._term(feature) for feature in plan.added]
+        terms = [self._term(feature) for feature in edits.added]
         if steps:
-            if plan.logs:
+            if edits.logs:
                 steps.insert(0, self._define("logs", self._logs_in_place()))
             if terms:
                 own = self._define("steps", source.chain(*steps))
                 new = self._define("terms", self._side_by_side(terms))
                 steps = [source.call("pipeline.make_union", own, new)]
-        elif terms or plan.logs or plan.removed:
+        elif terms or edits.logs or edits.removed:
             steps = [self._define("terms", self._edited(terms))]
-        if (terms or plan.logs or is_new_estimator) and self._scales_all:
+        if (terms or edits.logs or is_new_estimator) and self._scales_all:
             may_be_sparse = bool(self.parts.steps) or sparse.issparse(self.table.X)
             steps.append(self._scaler(may_be_sparse))
         return [*steps, *map(source.of, self.parts.scalers)]
@@ -52,7 +52,7 @@ class Steps:
         model = self.table.model
         if self.parts.scalers or model.origin.penalty != "none":
             return False
-        sizes = np.r_[model.scales, [self._size(feature) for feature in self.plan.added]]
+        sizes = np.r_[model.scales, [self._size(feature) for feature in self.edits.added]]
         return not self.is_direct or bool(((sizes < _SIZES[0]) | (sizes > _SIZES[1])).any())
 
     def _size(self, feature: Feature) -> float:
@@ -67,10 +67,10 @@ class Steps:
 
     def _edited(self, terms: list[str]) -> str:
         """The columns of X, with the changes. `remainder` omits those that any branch reads."""
-        plan = self.plan
-        used = dict.fromkeys(name for feature in plan.added for name in feature.names)
-        plain = [name for name in used if name not in plan.logs and name not in plan.removed]
-        unused = [name for name in plan.removed if name not in used]
+        edits = self.edits
+        used = dict.fromkeys(name for feature in edits.added for name in feature.names)
+        plain = [name for name in used if name not in edits.logs and name not in edits.removed]
+        unused = [name for name in edits.removed if name not in used]
         branches = [
             self._branch([quoted(action)], names)
             for action, names in (("drop", unused), ("passthrough", plain))
@@ -80,7 +80,7 @@ class Steps:
 
     def _logs(self) -> list[str]:
         groups: dict[tuple[str, ...], list[str]] = {}
-        for name, function in self.plan.logs.items():
+        for name, function in self.edits.logs.items():
             groups.setdefault(tuple(self._prepared(Operand(name, function))), []).append(name)
         return [self._branch(list(steps), names) for steps, names in groups.items()]
 
@@ -97,10 +97,10 @@ class Steps:
         if is_by_name:
             branches = self._logs()
         else:
-            for name in sorted(self.plan.logs, key=self.table.places.__getitem__):
+            for name in sorted(self.edits.logs, key=self.table.places.__getitem__):
                 if (j := self.table.places[name]) > done:
                     branches.append(f'("passthrough", slice({done}, {j}))')
-                steps = self._prepared(Operand(name, self.plan.logs[name]))
+                steps = self._prepared(Operand(name, self.edits.logs[name]))
                 branches.append(self._branch(steps, [name]))
                 done = j + 1
         library = "polars" if is_polars(self.table.X) else "pandas"
@@ -144,13 +144,13 @@ class Steps:
 
     def _may_centre(self, feature: Feature) -> bool:
         """Centring changes the fit unless the model has the terms of lower order."""
-        model, plan = self.table.model, self.plan
+        model, edits = self.table.model, self.edits
 
         def is_line(operand: Operand) -> bool:
             line = Feature("linear", (operand,))
-            if operand.name in plan.logs:
-                return plan.logs[operand.name] == operand.function
-            return line in plan.added or (operand.name not in plan.removed and line.is_in(model))
+            if operand.name in edits.logs:
+                return edits.logs[operand.name] == operand.function
+            return line in edits.added or (operand.name not in edits.removed and line.is_in(model))
 
         return model.intercept and all(map(is_line, feature.operands))
 

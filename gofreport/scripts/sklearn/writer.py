@@ -110,7 +110,7 @@ class EstimatorWriter(Writer):
 
     def write(self, moves: Sequence[Move]) -> Script:
         listing = Listing({"X": self.X, "y": self.y})
-        source, plan = Source(listing), Edits.of(self.model, moves)
+        source, edits = Source(listing), Edits.of(self.model, moves)
         weights = None
         if self.weights is not None:
             weights = listing.borrow("sample_weight", self.weights, "the weights of your fit")
@@ -118,10 +118,10 @@ class EstimatorWriter(Writer):
         data = self._data(source, moves, len(rows) < self.model.rows.n_supplied)
 
         estimator, changes = changed_estimator(self.model, self.parts.estimator, moves)
-        changes |= {"fit_intercept": True} if plan.intercept else {}
+        changes |= {"fit_intercept": True} if edits.intercept else {}
         is_new = estimator is not self.parts.estimator
         is_direct = getattr(estimator, "solver", "newton-cholesky") == "newton-cholesky"
-        steps = Steps(source, self.table, self.parts, plan, is_direct).write(is_new)
+        steps = Steps(source, self.table, self.parts, edits, is_direct).write(is_new)
         code = source.chain(*steps, source.instance(estimator, changes))
         for wrapper in reversed(self._targets(source, moves)):
             listing.lines.append(f"model = {code}")

@@ -1,6 +1,7 @@
 """A fit that was made from `X` and `y`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,11 +11,12 @@ import pandas as pd
 from gofreport.adapters.verification import spread_rows
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import AddTerm, Move, Reexpress, Rescale
-from gofreport.model.features import Operand
+from gofreport.model.design import unique_names
+from gofreport.model.features import Feature, Operand
 from gofreport.runtime.arrays import Array
+from gofreport.scripts.columns import Edits, Layout, edit_columns
 from gofreport.scripts.listing import Listing
 from gofreport.scripts.response import rescaled
-from gofreport.scripts.statsmodels.columns import Columns
 from gofreport.scripts.statsmodels.design import Design, used_rows
 from gofreport.scripts.statsmodels.estimator import Estimator
 from gofreport.scripts.statsmodels.rows import Selection
@@ -84,8 +86,7 @@ class ArrayFit(Design):
         if selection.keep.sum() > selection.keep[self.source.used].sum():
             arguments["missing"] = '"drop"'
         X, y = selection.write({key: listing.inputs[key] for key in ("X", "y")}, True).values()
-        steps = Columns(self.source, self.X).steps(moves, arguments)
-        listing.lines += [selection.fill(step) for step in steps]
+        X = self._edited(moves, selection, X, arguments)
         exposure = arguments.get("exposure", ROWS)
         if name == "GLM" and self.source.index is not None and ROWS not in exposure:
             # Given a Series here, statsmodels 0.14 returns NaN for the coefficients.
@@ -95,7 +96,29 @@ class ArrayFit(Design):
             if isinstance(move, Rescale):
                 listing.lines.append(f"y_new = {rescaled(y + small, move.scale)}")
                 y, small = "y_new", ""
-        return f"sm.{name}", [y, "X_new" if steps else X], None
+        return f"sm.{name}", [y, X], None
+
+    def _edited(
+        self, moves: Sequence[Move], selection: Selection, X: str, arguments: dict[str, str]
+    ) -> str:
+        """Writes the changes to the columns of `X`, and returns the name of the result."""
+        names, table = list(self.model.names), self.X
+        if (position := self.model.origin.constant_position) is not None:
+            names.insert(position, unique_names([*names, "const"])[-1])
+        edits = replace(Edits.of(self.model, moves), exposure=None)  # the estimator reads it
+        if edits.intercept:
+            edits.added.append(Feature("intercept", ()))
+        if not edits.changes_columns:
+            return X
+        if table.ndim == 1:
+            is_series = isinstance(table, pd.Series)
+            X += ".to_frame()" if is_series else "[:, None]"
+            table = table.to_frame() if is_series else table[:, None]
+        layout = Layout.of(table, names, keeps_labels=True)
+        parts = [arguments.get("offset")]
+        parts += [f"np.log({arguments['exposure']})"] if "exposure" in arguments else []
+        offset = selection.fill(" + ".join(filter(None, parts)))
+        return edit_columns(selection.listing, layout, edits, X, offset, lists_names=False).X
 
 
 def _with_gaps(values: Any, used: Array, n_rows: int) -> Any:
