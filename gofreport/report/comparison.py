@@ -12,6 +12,7 @@ from gofreport.runtime.interrupts import guarded
 _SEVERITY = {Status.PASS: 0, Status.INFO: 0, Status.MINOR: 1, Status.FAIL: 2}
 # Each outcome that the headline mentions, in its order there.
 _HEADINGS = {
+    "changed": "Changed",
     "fixed": "Fixed",
     "allowed for": "Now allowed for",
     "improved": "Improved",
@@ -36,6 +37,7 @@ class _Change:
     kind: str
     before: Finding | None
     after: Finding | None
+    is_acted_on: bool  # by a step of the repair
 
     @property
     def outcome(self) -> str:
@@ -44,7 +46,8 @@ class _Change:
         if now == Status.ERROR:
             return "check broke"
         if now not in _SEVERITY:
-            return "not checked" if was in PROBLEMS else ""
+            unchecked = "changed" if self.is_acted_on else "not checked"
+            return unchecked if was in PROBLEMS else ""
         if was not in _SEVERITY:
             return "now flagged" if now in PROBLEMS else ""
         if _SEVERITY[now] > _SEVERITY[was]:
@@ -64,8 +67,9 @@ class Comparison:
         """In a repair, the suggestions and the plan of `before` are what led to `after`."""
         self._before, self._after, self._is_repair = before, after, is_repair
         was, now = ({e.finding.key: e.finding for e in entries(d)} for d in (before, after))
+        acted_on = {step.check for step in before.suggestions if is_repair and step.code}
         changes = [
-            _Change(name_of(finding), finding.kind, was.get(key), now.get(key))
+            _Change(name_of(finding), finding.kind, was.get(key), now.get(key), key in acted_on)
             for key, finding in (was | now).items()
             if any(key in side and side[key].status != Status.SKIPPED for side in (was, now))
         ]

@@ -37,7 +37,9 @@ class RepairPane:
             if suggestion.code:
                 button.on_click(lambda _, k=k: self._apply([k]))
                 self._buttons[k] = button
-            rows.append(ui.HBox([button, ui.HTML(render("view.html", message=suggestion.text))]))
+            text = ui.HTML(render("view.html", message=suggestion.text))
+            text.layout.flex = "1 1 auto"  # the page's markup has no width of its own
+            rows.append(ui.HBox([button, text], layout={"grid_gap": "0 10px"}))
         self._steps.children = rows or [ui.HTML(render("view.html", message="Nothing to change."))]
         self._show()
 

@@ -292,3 +292,8 @@ def test_idle_columns_of_a_wide_model_do_not_seem_to_come_and_go():
     y = X.x0 + X.x1 + X.x0**2 + rng.normal(size=300)
     text = " ".join(str(diagnose(sm.OLS(y, sm.add_constant(X)).fit(), checks="mean")).split())
     assert "effect appears, vanishes or changes sign at 5%, allowing for all 120 coeff" in text
+
+
+def test_a_check_that_the_repair_made_needless_is_not_called_unchecked(report):
+    headline = repr(report.repair()).partition("\n\n")[0]
+    assert headline.startswith("Changed: Scale of the response.") and "No longer" not in headline
