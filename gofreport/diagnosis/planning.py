@@ -1,13 +1,15 @@
 """Repair the gravest root cause, check the model again, and go on until nothing fails."""
 
 from dataclasses import dataclass
+from itertools import dropwhile
 
 from gofreport.checks.context import Context
 from gofreport.checks.results import Status
 from gofreport.diagnosis.examination import Examination
 from gofreport.diagnosis.findings import Judged
 from gofreport.diagnosis.remedies import remedy
-from gofreport.model.changes import DropRows, Move, Rescale, SetLink
+from gofreport.fits.capabilities import NotApplicable
+from gofreport.model.changes import DropRows, Move, Rescale, SetErrors, SetFamily, SetLink
 from gofreport.repair.search import Allows, Step
 from gofreport.repair.wording import described
 
@@ -54,6 +56,26 @@ class Planned:
 
 
 def make_plan(examination: Examination, alpha: float, allows: Allows) -> list[Planned]:
+    """A new scale can stand in for a missing log or gross rows. It then goes, if nothing fails."""
+    plan = _plan_in_rounds(examination, alpha, allows)
+    if not _has_idle_scale([planned.step for planned in plan if planned.step]):
+        return plan
+    other = _plan_in_rounds(examination, alpha, lambda m: not isinstance(m, Rescale) and allows(m))
+    return other if all(planned.step for planned in other) else plan
+
+
+def _has_idle_scale(steps: list[Step]) -> bool:
+    steps = list(dropwhile(lambda step: not isinstance(step.moves[0], Rescale), steps))
+    moves = [move for step in steps for move in step.moves if not isinstance(move, SetErrors)]
+    if len(moves) < 2 or any(isinstance(move, SetFamily | SetLink) for move in moves):
+        return False
+    try:
+        return Step.of(Step.of(steps[0].before, *moves[1:]).after, moves[0]).merit <= 0
+    except NotApplicable:
+        return False
+
+
+def _plan_in_rounds(examination: Examination, alpha: float, allows: Allows) -> list[Planned]:
     """The same rule in every round, so that taking the steps one at a time ends the same way."""
     plan: list[Planned] = []
     roots = examination.roots(alpha)

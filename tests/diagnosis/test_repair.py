@@ -297,3 +297,9 @@ def test_idle_columns_of_a_wide_model_do_not_seem_to_come_and_go():
 def test_a_check_that_the_repair_made_needless_is_not_called_unchecked(report):
     headline = repr(report.repair()).partition("\n\n")[0]
     assert headline.startswith("Changed: Scale of the response.") and "No longer" not in headline
+
+
+def test_gross_rows_and_a_missing_log_do_not_buy_a_new_scale():
+    truth = repairs.Truth("ols", 300, ("rows", "log:size", "interaction:a:b"))
+    plans = [repairs.trial(truth, seed)[2] for seed in range(100, 115)]
+    assert sum(any(tag.startswith("response:") for tag in plan) for plan in plans) <= 3
