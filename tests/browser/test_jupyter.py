@@ -117,6 +117,21 @@ def test_the_report_displays_and_a_slider_changes_the_answer(lab):
     page.close()
 
 
+def test_a_repair_step_can_be_read_applied_and_undone(lab):
+    cells = [new_code_cell(f"{FIT}report.widget()")]
+    page = lab("repair.ipynb", new_notebook(cells=cells, metadata=KERNEL))
+    page.wait_for_function(KERNEL_IS_IDLE)
+    run_command(page, "notebook:run-all-cells")
+    page.get_by_role("tab", name="Repair", exact=True).click()
+    step = page.get_by_role("button", name="Apply", exact=True).first
+    assert step.locator("xpath=..").bounding_box()["height"] < 80  # a line or two of text
+    step.click()
+    page.get_by_text("The repaired model").wait_for()
+    page.get_by_role("button", name="Undo").click()
+    page.get_by_text("The repaired model").wait_for(state="detached")
+    page.close()
+
+
 def test_an_untrusted_notebook_keeps_the_words_and_says_where_the_plots_went(lab):
     page = lab("untrusted.ipynb", with_saved_output(records.report()))
     text = page.locator(".jp-RenderedHTML", has_text="misses a curve").inner_text()
