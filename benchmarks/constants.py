@@ -111,7 +111,7 @@ CASES = [
         2000,
     ),
     false_alarms(
-        _SPREAD, {"MAX_SHUFFLED_LEVERAGE": inf}, S("gamma", 160, 40, twist="dense"), "variance"
+        _SPREAD, {"MAX_SHUFFLED_LEVERAGE": inf}, S("gamma", 100, 40, twist="dense"), "variance"
     ),
     false_alarms(
         "inference.scores", {"OVERFIT_INFLATION": 0}, S("logit", 400, 100, twist="dense"), "mean"
