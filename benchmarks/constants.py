@@ -155,7 +155,6 @@ CASES = [
         "poisson, steep mean, uneven spread",
         "`variance` does not fail",
         partial(_steep, "variance"),
-        100,
     ),
     false_alarms(
         _SPREAD,
