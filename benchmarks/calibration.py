@@ -10,16 +10,15 @@ import sys
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import joblib
 import numpy as np
 
 import gofreport
-from benchmarks import classes, frames, grouped
-from benchmarks.classes import ClassScenario
+from benchmarks import frames, wider
 from benchmarks.common import Rate, hardware_line, markdown_table
 from benchmarks.frames import FrameScenario
-from benchmarks.grouped import GroupedScenario
 from benchmarks.scenarios import Scenario, draw
 from gofreport.diagnosis.registry import CHECKS
 from gofreport.report.files import write_text
@@ -110,7 +109,7 @@ QUICK = [
     S("poisson", 150, 6, "skewed"),
     F("gaussian", 150, "ids"),
 ]
-AnyScenario = Scenario | FrameScenario | GroupedScenario | ClassScenario
+AnyScenario = Any  # of this module, or of one of `wider.KINDS`
 MODEL_CHECKS = tuple(key for key, check in CHECKS.items() if check.kind == "model")
 ASKED = ("candidates", "groups", "beta_min")  # these need options that a default report lacks
 STOPPED_SHORT = "no optimum"  # a true fault of the library's fit, so its rate has no limit
@@ -122,10 +121,8 @@ def one_run(scenario: AnyScenario, number: int, only: str = "") -> dict[str, flo
     rng = Seeds(0).generator(str(scenario), number)
     if isinstance(scenario, FrameScenario):
         return _fit_pvalues(diagnose(frames.fit(scenario, rng)))
-    if isinstance(scenario, GroupedScenario):
-        return _wider_pvalues(diagnose(grouped.fit(scenario, rng)), grouped.NULL_COLUMNS)
-    if isinstance(scenario, ClassScenario):
-        return _wider_pvalues(diagnose(classes.fit(scenario, rng)), classes.NULL_COLUMNS)
+    if kind := wider.kind_of(scenario):
+        return _wider_pvalues(diagnose(*wider.arguments(scenario, rng)), kind.NULL_COLUMNS)
     data = draw(scenario, rng)
     if scenario.noise:
         # With even spread, the shape of the errors alone must not set off `variance`.
@@ -242,7 +239,7 @@ def source_digest() -> str:
     """Saved batches are reused only while the code that made them is unchanged."""
     package = Path(gofreport.__file__).parent
     files = [path for path in sorted(package.rglob("*.py")) if "report" not in path.parent.name]
-    files += [Path(__file__).with_name(name) for name in ("scenarios.py", "frames.py")]
+    files += [Path(__file__).with_name(f"{n}.py") for n in ("scenarios", "frames", *wider.KINDS)]
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:12]
 
 
@@ -259,8 +256,7 @@ def main() -> int:
     parts = [
         ("Correct models", CORRECT, "report"),
         ("Correct formula fits", FORMULAS, "report"),
-        ("Correct mixed models and GEEs", grouped.CORRECT, "report"),
-        ("Correct multinomial and ordinal models", classes.CORRECT, "report"),
+        *((f"Correct {kind.TITLE}", kind.CORRECT, "report") for kind in wider.KINDS.values()),
         ("Twelve signals among 500 columns", TWELVE_SIGNALS, "report"),
         ("The mean is right and the variance or shape is wrong", WRONG_VARIANCE, "mean"),
     ]

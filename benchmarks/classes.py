@@ -12,6 +12,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 from benchmarks.scenarios import predictors
 from gofreport.runtime.quiet import ignoring_warnings
 
+TITLE = "multinomial and ordinal models"
 FORMULA, NULL_COLUMNS = "y ~ a + b + c + d + g", ("c", "d")
 
 
@@ -56,6 +57,11 @@ FAULTS = {
     C("logit", 600, 4, twist="unequal slopes"): ("proportional_odds", "family:multinomial"),
     C("probit", 400, 3, twist="unequal slopes"): ("proportional_odds", "family:multinomial"),
 }
+
+
+def timed(n_rows: int) -> dict[str, ClassScenario]:
+    models = {"ordinal": "logit", "multinomial": "multinomial"}
+    return {f"{name}, 4 classes": C(model, n_rows, 4) for name, model in models.items()}
 
 
 def frame(scenario: ClassScenario, rng: np.random.Generator) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from scipy import special, stats
 from gofreport.runtime.quiet import ignoring_warnings
 
 # `a` varies within groups, `b` only between them, and `g` is a factor. `c` and `d` have no effect.
+TITLE = "mixed models and GEEs"
 FORMULA, NULL_COLUMNS = "y ~ a + b + c + d + g", ("c", "d")
 _FAMILIES = {
     "gaussian": sm.families.Gaussian,
@@ -84,6 +85,12 @@ FAULTS = {
         )
     },
 }
+
+
+def timed(n_rows: int) -> dict[str, GroupedScenario]:
+    models = ("intercept", "slope", "nested", "exchangeable")
+    scenarios = (GroupedScenario(model, n_rows // 20, 20) for model in models)
+    return {f"{'mixed' if s.is_mixed else 'GEE'}, {s.model}": s for s in scenarios}
 
 
 def frame(scenario: GroupedScenario, rng: np.random.Generator) -> pd.DataFrame:

@@ -5,7 +5,6 @@ import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
-from importlib import import_module
 from typing import Any
 
 import joblib
@@ -16,7 +15,7 @@ from scipy import special, stats
 from statsmodels.stats.diagnostic import linear_reset
 
 import gofreport
-from benchmarks import classes, grouped
+from benchmarks import wider
 from benchmarks.common import Rate, markdown_table, replicate, scaled_runs, toeplitz_design
 from benchmarks.planted import FAULTS, leads_with_the_cause
 from benchmarks.power_wide import claims_table, designs_table, riboflavin_table
@@ -174,10 +173,10 @@ def causes_table(options: argparse.Namespace) -> str:
     return markdown_table(["planted fault", f"right cause first, of {runs}"], rows)
 
 
-def _leads(module: str, scenario: Any, rng: np.random.Generator) -> bool:
+def _leads(scenario: Any, rng: np.random.Generator) -> bool:
     """A fit that the library left unfinished rightly comes first, and is passed over here."""
-    kind = import_module(module)
-    report, (key, tag) = diagnose(kind.fit(scenario, rng)), kind.FAULTS[scenario]
+    kind = wider.kind_of(scenario)
+    report, (key, tag) = diagnose(*wider.arguments(scenario, rng)), kind.FAULTS[scenario]
     first = next(finding for finding in report if finding.key != "estimation")
     tags = [s.moves[0] for s in report.suggestions if s.moves and s.moves != ("optimiser",)]
     return first.key == key and first.status == "fail" and tags[:1] == [tag]
@@ -187,7 +186,7 @@ def wider_table(kind: Any, options: argparse.Namespace) -> str:
     """`kind` is the module of the scenarios."""
     runs, rows = scaled_runs(100, options.scale), []
     for scenario, (key, _) in kind.FAULTS.items():
-        trial = partial(_leads, kind.__name__, scenario)
+        trial = partial(_leads, scenario)
         rows.append(
             [scenario, f"`{key}`", Rate.of(replicate(trial, runs, str(scenario), options.n_jobs))]
         )
@@ -200,8 +199,7 @@ PARTS = {
     "logistic": logistic_table,
     "rivals": rivals_table,
     "causes": causes_table,
-    "grouped": partial(wider_table, grouped),
-    "classes": partial(wider_table, classes),
+    **{name: partial(wider_table, kind) for name, kind in wider.KINDS.items()},
     "counting": designs_table,
     "claims": claims_table,
     "riboflavin": riboflavin_table,

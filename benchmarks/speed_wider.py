@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import statsmodels.api as sm
 
-from benchmarks import classes, grouped
+from benchmarks import classes, wider
 from benchmarks.classes import ClassScenario
 from benchmarks.common import markdown_table
-from benchmarks.grouped import GroupedScenario
 from benchmarks.speed_report import page
 from benchmarks.speed_timing import timed
 
-SIZES, GROUP_ROWS = (1000, 10_000), 20
+SIZES = (1000, 10_000)
 
 
 def times(repeats: int) -> str:
@@ -30,7 +29,7 @@ def times(repeats: int) -> str:
 def _medians(n_rows: int, repeats: int) -> dict[str, float]:
     """Over different data sets, since a simulation runs longer when its p-value is small."""
     runs = [
-        {name: timed(partial(page, fit), 1).seconds for name, fit in _fits(n_rows, seed).items()}
+        {name: timed(partial(page, *fit), 1).seconds for name, fit in _fits(n_rows, seed).items()}
         for seed in range(repeats)
     ]
     return {name: float(np.median([run[name] for run in runs])) for name in runs[0]}
@@ -38,16 +37,10 @@ def _medians(n_rows: int, repeats: int) -> dict[str, float]:
 
 def _fits(n_rows: int, seed: int) -> dict[str, Any]:
     """Correct models of the same five terms."""
-    rng, n_groups = np.random.default_rng(seed), n_rows // GROUP_ROWS
+    rng = np.random.default_rng(seed)
     data = classes.frame(ClassScenario("logit", n_rows, 3), rng)
     data["y"] = rng.poisson(np.exp(1 + 0.4 * data.a) * rng.gamma(2, 0.5, n_rows))
     family = sm.families.NegativeBinomial(alpha=0.5)
-    fits = {
-        "negative binomial GLM": sm.GLM.from_formula(classes.FORMULA, data, family=family).fit()
-    }
-    for model in ("intercept", "slope", "nested", "exchangeable"):
-        scenario = GroupedScenario(model, n_groups, GROUP_ROWS)
-        fits[f"{'mixed' if scenario.is_mixed else 'GEE'}, {model}"] = grouped.fit(scenario, rng)
-    for name, model in (("ordinal", "logit"), ("multinomial", "multinomial")):
-        fits[f"{name}, 4 classes"] = classes.fit(ClassScenario(model, n_rows, 4), rng)
-    return fits
+    glm = sm.GLM.from_formula(classes.FORMULA, data, family=family).fit()
+    timed_ones = (each for kind in wider.KINDS.values() for each in kind.timed(n_rows).items())
+    return {"negative binomial GLM": (glm,), **{n: wider.arguments(s, rng) for n, s in timed_ones}}

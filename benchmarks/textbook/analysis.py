@@ -38,6 +38,7 @@ LEADS = {
     "random_effects": "a missing random slope, a variance at zero or an unusual group",
     "working_correlation": "naive errors with the wrong correlation",
     "proportional_odds": "an effect differs between thresholds",
+    "smoothness": "a smooth term has too small a basis, or too much penalty",
     "transformation": "the response is on the wrong scale",
     "mean": "a missing curve, log of a predictor, interaction or link",
     "candidates": "a left-out variable matters",
@@ -83,6 +84,8 @@ class Analysis:
     """For the family "binomial", the left side is "successes + failures"."""
     family: str = "ols"
     prepare: Prepare | None = None
+    fitter: Callable[[str, pd.DataFrame], Any] | None = None
+    """Fits the formula to the frame, for a class of model that the other fields cannot describe."""
     exposure: str | None = None
     """The column that holds the exposure of a count."""
     weights: str | None = None
@@ -132,6 +135,8 @@ class Analysis:
         frame = self.frame()
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
+            if self.fitter:
+                return self.fitter(self.formula, frame)
             model = self._model(frame)
             options: dict[str, Any] = {}
             if self.family in ("logit", "probit") and not self.groups:

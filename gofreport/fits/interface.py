@@ -85,6 +85,10 @@ class Fit(ABC):
     def after(self, change: Change) -> "Fit":
         """The changed model, fitted in the same way."""
 
+    def misfit(self) -> float | None:
+        """Minus twice the log-likelihood or its like, if the family and `losses` do not give it."""
+        return None
+
     def whitener(self) -> Whitener:
         """Takes what the model says that related rows share out of any values."""
         return Whitener()

@@ -33,6 +33,8 @@ class Family:
     name: str
     power: float = 0.0
 
+    loss_name = "deviance"  # what a report calls the sum of a fit's losses
+
     def __str__(self) -> str:
         titles = {"inverse_gaussian": "inverse Gaussian", "tweedie": f"Tweedie({self.power:g})"}
         return titles.get(self.name, self.name.capitalize())

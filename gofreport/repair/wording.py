@@ -176,7 +176,8 @@ def _result(step: Step) -> str:
         case AddTerm() | Reexpress() | UseAsExposure() | SetLink():
             before.residuals()
             share = 1 - before.losses(after).sum() / before.losses().sum()
-            return when(share > 0, f"removed {percent(share)} of the residual deviance")
+            loss = before.model.response.family.loss_name
+            return when(share > 0, f"removed {percent(share)} of the residual {loss}")
         case SetErrors():
             return _moved(error_ratios(before, move), is_growth=bool(move.grouping))
     return ""

@@ -28,6 +28,8 @@ _SCALE_ROUNDS = 12
 def misfit(fit: Fit) -> float:
     """Minus twice the log-likelihood. Extra spread in counts is allowed for, and buys nothing."""
     model, response = fit.model, fit.model.response
+    if (own := fit.misfit()) is not None:
+        return own
     if response.family.has_constant_variance:
         whitener = fit.whitener()
         errors = whitener(np.sqrt(response.weights) * (response.y - fit.fitted_values()))

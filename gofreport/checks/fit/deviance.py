@@ -23,6 +23,7 @@ class Size(NamedTuple):
     share: float  # of the deviance
     move: float  # of a typical prediction, in residual standard deviations
     limit: float  # the largest move that counts as minor
+    loss_name: str
 
     @property
     def severity(self) -> float:
@@ -30,7 +31,8 @@ class Size(NamedTuple):
 
     def describe(self, what: str) -> str:
         return (
-            f"{what} {percent(self.share)} of the deviance that the model leaves unexplained, and "
+            f"{what} {percent(self.share)} of the {self.loss_name} that the model leaves "
+            "unexplained, and "
             f"moves a typical prediction by {number(self.move, 2)} residual standard deviations. "
             f"Here under {number(self.limit, 2)} counts as minor."
         )
@@ -46,7 +48,8 @@ def size_of(fit: Fit, share: float) -> Size:
         total, limit = float(response.weights.sum()), MINOR_PROBABILITY_MOVE
     signal = np.sqrt(max(_signal(margin.residuals()) for margin in fit.margins()) / total)
     move = float(np.sqrt(share * fit.losses().sum() / total))
-    return Size(share, move, float(np.clip(SHARE_OF_SIGNAL * signal, limit / 2, limit)))
+    limit = float(np.clip(SHARE_OF_SIGNAL * signal, limit / 2, limit))
+    return Size(share, move, limit, response.family.loss_name)
 
 
 def _signal(residuals: Residuals) -> float:
