@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-KINDS = {name: import_module(f"benchmarks.{name}") for name in ("grouped", "classes")}
+KINDS = {name: import_module(f"benchmarks.{name}") for name in ("grouped", "classes", "two_part")}
 
 
 def kind_of(scenario: Any) -> Any:

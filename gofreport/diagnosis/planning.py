@@ -12,6 +12,7 @@ from gofreport.fits.capabilities import NotApplicable
 from gofreport.inference.learner_test import MIN_CLUSTERS
 from gofreport.model.changes import (
     AddComponent,
+    AddRandomIntercept,
     AddRandomSlope,
     DropClassWeights,
     DropRows,
@@ -161,8 +162,13 @@ def _is_new(step: Step, root: Judged, plan: list[Planned]) -> bool:
     n_terms = sum(planned.step.n_columns > 0 for planned in plan if planned.step)
     if move in made or (step.n_columns and n_terms >= MAX_NEW_TERMS):
         return False
-    if isinstance(move, UseGee) and any(isinstance(m, AddRandomSlope | AddComponent) for m in made):
+    if isinstance(move, UseGee) and any(
+        isinstance(m, AddRandomIntercept | AddRandomSlope | AddComponent) for m in made
+    ):
         return False  # it would undo them, so it is left as advice
+    first = next((planned.step.before for planned in plan if planned.step), step.before)
+    if isinstance(move, SetFamily) and move.family == first.model.response.family:
+        return False
     if isinstance(move, DropRows) and move.code:
         return True
     if isinstance(move, DropRows) and _is_own_making(root, plan):

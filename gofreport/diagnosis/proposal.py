@@ -11,7 +11,11 @@ from gofreport.diagnosis.planning import Planned, advice_on, make_plan
 from gofreport.diagnosis.refitting import RefitError, Refitted, fallback, refitted
 from gofreport.fits.interface import Fit
 from gofreport.model.changes import (
+    AddComponent,
+    AddRandomIntercept,
+    AddRandomSlope,
     AddTerm,
+    AddToPart,
     DropTerms,
     Move,
     Reexpress,
@@ -30,7 +34,7 @@ from gofreport.runtime.words import sentences, when
 from gofreport.scripts.writer import Writer, formula_term
 
 _NOT_RUN = "This code has not been run, since the refit is large. Call report.repair() to run it."
-_OF_THE_MEAN = (AddTerm, Reexpress, Rescale, SetLink, UseAsExposure)
+_OF_THE_MEAN = (AddTerm, AddToPart, Reexpress, Rescale, SetLink, UseAsExposure)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +57,7 @@ class Proposal:
         self._with_fixed_alpha: set[int] = set()
         self._failures: dict[int, str] = {}
         self._own_moves = {root.check.key: root.fault.moves for root in roots if root.fault}
-        allows = self._writer.allows if self._writer else lambda move: True
+        allows = self._writer.can_make if self._writer else lambda move: True
         try:
             self._steps = make_plan(examination, alpha, allows)
             self._try_code()
@@ -111,7 +115,8 @@ class Proposal:
                 if (fixed := fallback(self._context, moves)) is None:
                     raise
                 self._refits[places] = self._run([*moves, fixed], planned)
-                self._with_fixed_alpha.update(places if places == self.coded else ())
+                if isinstance(fixed, SetFamily) and places == self.coded:
+                    self._with_fixed_alpha.update(places)
         return self._refits[places]
 
     def _run(self, moves: list[Move], planned: Fit | None) -> Refitted:
@@ -126,7 +131,7 @@ class Proposal:
         alone = self.with_prerequisites([k])
         moves, model = self.moves(alone), self._context.model
         is_direct = model.response.is_linear and not model.own_groups
-        is_direct &= not any(isinstance(move, SetFamily | SetLink) for move in moves)
+        is_direct &= not any(isinstance(m, SetFamily | SetLink | AddRandomIntercept) for m in moves)
         if not self._writer.is_quick or (is_direct and alone not in self._refits):
             return self._writer.write(moves).code
         for places in (alone, self.coded[: self.coded.index(k) + 1]):
@@ -208,7 +213,9 @@ class Proposal:
 def _needs(move: Move, earlier: Move) -> bool:
     if isinstance(earlier, SetFamily):
         is_scale = isinstance(move, SetErrors) and move.kind == "scale"
-        return is_scale or isinstance(move, SetFamily | SetLink | UseAsExposure)
+        return is_scale or isinstance(move, SetFamily | SetLink | UseAsExposure | AddToPart)
+    if isinstance(earlier, AddRandomIntercept):
+        return isinstance(move, AddRandomSlope | AddComponent)
     if isinstance(earlier, DropTerms):
         return False
     if isinstance(earlier, UseGee):

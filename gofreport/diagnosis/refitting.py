@@ -14,6 +14,7 @@ from gofreport.fits.dispatch import fit_of
 from gofreport.fits.interface import Fit
 from gofreport.model.canonical import CanonicalModel, canonical_model
 from gofreport.model.changes import (
+    AddRandomIntercept,
     DropRows,
     Move,
     Reoptimise,
@@ -24,6 +25,7 @@ from gofreport.model.changes import (
 )
 from gofreport.model.families import NegativeBinomial
 from gofreport.model.record import Regression
+from gofreport.model.two_part import RowFamily
 from gofreport.repair.search import Step
 from gofreport.runtime.arrays import Array
 from gofreport.scripts.writer import Refit, Script
@@ -81,19 +83,19 @@ def refitted(
 
 def fallback(context: Context, moves: Sequence[Move]) -> SetFamily | Reoptimise | None:
     """A further move that may let the library fit the model after all."""
-    if context.model.covariance.effects is not None:
+    if context.model.covariance.effects or any(isinstance(m, AddRandomIntercept) for m in moves):
         is_done = any(isinstance(move, Reoptimise | UseGee) for move in moves)
-        return None if is_done else Reoptimise(context.fit.estimation().optimiser)
-    return _with_fixed_alpha(context, moves)
+        return None if is_done else Reoptimise("powell")
+    changed = [move.family for move in moves if isinstance(move, SetFamily)]
+    family = [context.model.response.family, *changed][-1]
+    if isinstance(family, RowFamily):
+        return Reoptimise("nm")
+    return _with_fixed_alpha(context, moves) if family.has_estimated_shape else None
 
 
 def _with_fixed_alpha(context: Context, moves: Sequence[Move]) -> SetFamily | None:
     """statsmodels often fails to estimate alpha on unscaled columns, where a GLM with it works."""
-    families = [
-        context.model.response.family,
-        *(m.family for m in moves if isinstance(m, SetFamily)),
-    ]
-    if context.model.origin.library != "statsmodels" or not families[-1].has_estimated_shape:
+    if context.model.origin.library != "statsmodels":
         return None
     response = Step.of(context.sampled().fit, *moves).after.model.response
     if response.family.power != 2:
@@ -115,6 +117,7 @@ def _require_same_data(
     y, dropped = model.response.y[places], np.zeros(model.n_rows, dtype=bool)
     for move in moves:
         y = move.scale.forward(y) if isinstance(move, Rescale) else y
+        y = move.recoded(y) if isinstance(move, SetFamily) else y
         dropped[move.rows(model) if isinstance(move, DropRows) else []] = True
     is_same = np.allclose(record.response.y, y, rtol=1e-5, atol=1e-6 * y.std())
     if len(places) != model.n_rows - dropped.sum() or dropped[places].any() or not is_same:

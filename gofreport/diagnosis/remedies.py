@@ -5,15 +5,15 @@ import numpy as np
 from gofreport.checks import needs
 from gofreport.checks.context import Context
 from gofreport.checks.fit.routes import scale_route, term_route
-from gofreport.checks.outcome import Fault
+from gofreport.checks.outcome import Fault, Reach
 from gofreport.checks.results import Status
 from gofreport.diagnosis.findings import Judged
-from gofreport.model.changes import DropRows
+from gofreport.model.changes import AddRandomIntercept, DropRows, SetErrors
+from gofreport.model.covariance import FEWEST_CLUSTERS
 from gofreport.model.kinds import Kind
-from gofreport.repair.families import best_continuous_family, overdispersed_step
+from gofreport.repair.families import best_continuous_family, beta_step, overdispersed_step
 from gofreport.repair.scales import merit_of, why_no_other_scale
 from gofreport.repair.search import Allows, Step
-from gofreport.repair.yardstick import log_likelihood
 
 # A convention. Unless nothing else will do, another scale must narrow a typical prediction
 # interval by 5% to be worth coefficients that are harder to read.
@@ -39,6 +39,8 @@ def remedy(root: Judged, context: Context, allows: Allows) -> Step | None:
             route = _direct(fault, context.sampled(), allows)
         case "estimation":  # the fit may be too broken to sample from
             return next(iter(_direct(fault, context, allows)), None)
+        case "zeros" if fault.moves and fault.reach is Reach.NONE:  # a zero part that can go
+            return next(iter(_direct(fault, context.sampled(), allows)), None)
         case _ if not fails:
             return None
         case "transformation":
@@ -50,6 +52,10 @@ def remedy(root: Judged, context: Context, allows: Allows) -> Step | None:
             route = _new_spread(key, context, allows) or _direct(fault, context.sampled(), allows)
         case "dispersion":
             route = _wider_counts(context, allows) or _direct(fault, context.sampled(), allows)
+        case "independence":
+            route = _random_intercept(fault, context, allows) or _direct(fault, context, allows)
+        case "zeros":
+            route = _direct(fault, context.sampled(), allows)
         case _:
             route = _direct(fault, context, allows)
     return route[0] if route and (fails or route[0].is_worth_adding) else None
@@ -71,13 +77,26 @@ def _worthwhile_terms(context: Context, allows: Allows) -> list[Step]:
 def _new_family(fault: Fault, context: Context, allows: Allows) -> list[Step]:
     response, route = context.model.response, _direct(fault, context.sampled(), allows)
     is_small = response.y.min() > 0 and np.median(response.y) < SMALL_VALUES
-    if response.kind is Kind.PROPORTION and is_small:  # it may be no proportion at all
-        return _rescaling(context, allows) or route
+    if response.kind is Kind.PROPORTION:
+        rescaled = _rescaling(context, allows) if is_small else []  # it may be no proportion at all
+        return rescaled or _if_allowed(beta_step(context.sampled().fit), allows) or route
     # A Poisson model on its own would understate the standard errors of overdispersed counts.
     wider = needs.if_possible(overdispersed_step, route[0].after) if route else None
     if wider and response.kind is Kind.COUNT and wider.is_allowed(allows):
         return [Step(wider.moves, route[0].before, wider.after)]
     return route
+
+
+def _random_intercept(fault: Fault, context: Context, allows: Allows) -> list[Step]:
+    """Where the groups are too few for clustered errors."""
+    model, move = context.model, next(iter(fault.moves), None)
+    if not (isinstance(move, SetErrors) and move.kind == "cluster" and model.response.is_linear):
+        return []
+    is_plain = not (model.own_groups or model.covariance.is_sandwich)
+    added = AddRandomIntercept(move.grouping)
+    if not is_plain or model.grouping(move.grouping).count >= FEWEST_CLUSTERS or not allows(added):
+        return []
+    return _if_allowed(Step.of(context.fit, added), allows)
 
 
 def _new_spread(key: str, context: Context, allows: Allows) -> list[Step]:
@@ -93,7 +112,7 @@ def _wider_counts(context: Context, allows: Allows) -> list[Step]:
     """On few rows a missing term passes for extra spread, so the two compete."""
     wider = overdispersed_step(context.sampled().fit)
     terms = _worthwhile_terms(context, allows)
-    if terms and wider and log_likelihood(terms[0].after) > log_likelihood(wider.after):
+    if terms and wider and terms[0].after.log_likelihood() > wider.after.log_likelihood():
         return terms
     return _if_allowed(wider, allows)
 

@@ -50,7 +50,7 @@ def model_line(model: CanonicalModel) -> str:
     form = [when(family.lower() not in origin.estimator.lower(), family), f"{response.link} link"]
     is_plain = response.is_linear and origin.estimator != "GLM"
     one_each = model.n_columns == len(model.variables)
-    noun = when(origin.estimator not in ("GLM", "OrderedModel"), " model")
+    noun = when(not origin.estimator.endswith(("Model", "GLM")), " model")
     parts = [
         f"{origin.estimator}{noun} of {model.response_name}"
         + when(not is_plain, f" ({', '.join(filter(None, form))})"),
@@ -59,6 +59,9 @@ def model_line(model: CanonicalModel) -> str:
     ]
     if model.user_coef is not None and origin.penalty == "sparse" and not response.has_classes:
         parts[-1] += f" ({int((model.user_coef != 0).sum()):,} non-zero)"
+    if model.side is not None:
+        columns = counted(len(model.side.names), "column") if model.side.names else "constant"
+        parts.append(f"{response.family.second_part}: {columns}")
     if isinstance(response.family, Classes):
         parts.append(f"{len(response.family.labels)} classes")
     if groups := model.own_groups:

@@ -24,7 +24,7 @@ from gofreport.model.response import Response
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.seeds import Seeds
 
-MEAN = "mean"
+MEAN, SECOND = "mean", "second"
 # A test that estimates the noise from fewer residual degrees of freedom has next to no power.
 MIN_DF = 5
 
@@ -36,9 +36,6 @@ class Fit(ABC):
     data, it raises `NotApplicable` with the reason, and the checks that need it are skipped.
     Nothing is computed until it is asked for.
     """
-
-    # The linear predictors. A two-part model also has "zero", and a beta model "precision".
-    parts: tuple[str, ...] = (MEAN,)
 
     @property
     @abstractmethod
@@ -72,7 +69,10 @@ class Fit(ABC):
 
     @abstractmethod
     def scores(self, part: str = MEAN) -> Scores:
-        """For testing whether a feature is missing from that predictor."""
+        """For testing whether a feature is missing from that predictor.
+
+        A model with a `side` design also has the part `SECOND`.
+        """
 
     @abstractmethod
     def losses(self, at: "Fit | None" = None) -> Array:
@@ -84,6 +84,10 @@ class Fit(ABC):
     @abstractmethod
     def after(self, change: Change) -> "Fit":
         """The changed model, fitted in the same way."""
+
+    def parts_lacking(self, columns: Array) -> tuple[str, ...]:
+        """The names of the parts that need these columns, which `scores` found to be missing."""
+        return tuple(filter(None, [self.model.response.family.main_part]))
 
     def misfit(self) -> float | None:
         """Minus twice the log-likelihood or its like, if the family and `losses` do not give it."""
@@ -118,6 +122,9 @@ class Fit(ABC):
     def law(self) -> Law:
         self._lacks("states no distribution for the response")
 
+    def log_likelihood(self) -> float:
+        return float(self.law().log_density(self.model.response.y).sum())
+
     def bootstrap(self, seeds: Seeds, n_resamples: int) -> Bootstrap:
         """Responses drawn from `law`, each one refitted."""
         self._lacks("states no distribution to simulate from")
@@ -140,3 +147,11 @@ class Fit(ABC):
 
     def _lacks(self, what: str) -> NoReturn:
         raise NotApplicable(f"A {self.model.origin.estimator} model {what}.")
+
+
+def independent_units(model: CanonicalModel) -> Array | None:
+    """Each row's unit, for a test by cluster; None where the rows are independent."""
+    # Two-way clusters and panel errors allow for dependence that no one set of units holds.
+    if model.units is None and model.covariance.allows_dependence:
+        raise NotApplicable(model.dependence_reason)
+    return None if model.units is None else model.units.codes

@@ -46,6 +46,17 @@ class Intervals:
     joint: JointEstimates  # of the selected and the detected columns
     untestable: Mapping[int, Untestable]  # each column whose error is infinite
 
+    @classmethod
+    def of(
+        cls, joint: JointEstimates, size: int, untestable: Mapping[int, Untestable]
+    ) -> "Intervals":
+        """For `size` coefficients, of which `joint` has those that were fitted."""
+        estimates, errors = np.zeros(size), np.full(size, np.inf)
+        estimates[joint.columns] = joint.coef
+        errors[joint.columns] = np.sqrt(np.abs(np.diag(joint.covariance)))
+        errors[list(untestable)] = np.inf
+        return cls(estimates, errors, joint.df, joint, untestable)
+
     @cached_property
     def pvalues(self) -> Array:
         return t_pvalue(self.estimates / self.standard_errors, self.df)

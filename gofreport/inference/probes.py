@@ -35,6 +35,7 @@ class Probe(NamedTuple):
     shape: Shape
     variables: tuple[Variable, ...]
     tier: str  # probes of a tier share its weight equally
+    part: str = ""  # the predictor that it is tried in, if not the main one
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -59,6 +60,20 @@ class Search:
     n_probes: int
     pvalue: float = 1.0  # of all the probes together
     pvalue_is_bound: bool = False
+
+    def joined(self, other: "Search", share: float) -> "Search":
+        """As one search, in which `other` has this share of the level."""
+        if not (self.hits and other.hits):
+            return self if self.hits else other
+        pairs = ((self, 1 - share), (other, share))
+        hits = [
+            hit._replace(adjusted_pvalue=float(sidak(hit.adjusted_pvalue, 1 / weight)))
+            for found, weight in pairs
+            for hit in found.hits
+        ]
+        pvalue = min(float(sidak(found.pvalue, 1 / weight)) for found, weight in pairs)
+        hits.sort(key=lambda hit: (hit.adjusted_pvalue, hit.pvalue))
+        return Search(hits, self.n_probes + other.n_probes, pvalue)
 
 
 def search(

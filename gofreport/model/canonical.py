@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gofreport.model.covariance import Covariance
+from gofreport.model.design import Design
 from gofreport.model.ordering import canonical_order
 from gofreport.model.power import Power
 from gofreport.model.record import Origin, Regression, Rows
@@ -69,6 +70,8 @@ class CanonicalModel(SortedData):
     user_coef: Array | None
     user_eta: Array | None
     user_probabilities: Array | None = None  # in place of `user_eta`, for a model of classes
+    user_predictors: Array | None = None  # where a row has several
+    side: Design | None = None  # of a second part with terms of its own; not standardised
     structure: Structure = field(default_factory=Structure)
     units: Units | None = None  # None: the rows are taken to be independent
     is_margin: bool = False  # the response is a yes-or-no question about the user's classes
@@ -88,16 +91,41 @@ class CanonicalModel(SortedData):
 
     @cached_property
     def coefficient_names(self) -> tuple[str, ...]:
-        """The columns' own, unless each has a slope in several equations."""
-        equations = self.response.family.equations
-        return tuple(f"{n} ({each})" for each in equations for n in self.names) or self.names
+        """The columns' own, unless each has a slope in several equations; then a second part's."""
+        family = self.response.family
+        own = tuple(f"{n} ({each})" for each in family.equations for n in self.names) or self.names
+        return (*own, *map(self.in_second_part, self.second.names if self.second else ()))
+
+    @cached_property
+    def second(self) -> Design | None:
+        """The design of the second part, whether or not it is the first one's."""
+        if not self.response.family.shares_design:
+            return self.side
+        X = self.X * self.user_scales
+        return Design(X, self.names, has_intercept=self.intercept, terms=self.terms)
+
+    def in_second_part(self, name: str) -> str:
+        return f"{name} ({self.response.family.second_part})"
+
+    @property
+    def columns_by_term(self) -> dict[str, Array]:
+        """Those of a second part are numbered after the others."""
+        found = {term.name: np.array(term.columns) for term in self.terms}
+        for term in (self.second.terms or ()) if self.second else ():
+            found[self.in_second_part(term.name)] = self.n_columns + np.array(term.columns)
+        return found
 
     @property
     def coefficient_scales(self) -> Array:
-        return self.for_coefficients(self.user_scales)
+        scales = self.for_coefficients(self.user_scales)
+        if self.second is not None:
+            scales[self.n_columns :] = standardise(self.second.X, self.second.has_intercept)[2]
+        return scales
 
     def for_coefficients(self, by_column: Array) -> Array:
-        return np.tile(by_column, self.response.family.n_equations)
+        """A second part's get 1."""
+        ones = np.ones(len(self.second.names) if self.second else 0)
+        return np.r_[np.tile(by_column, self.response.family.n_equations), ones]
 
     def coefficients_of(self, columns: Array) -> Array:
         count = self.response.family.n_equations
@@ -186,6 +214,7 @@ class CanonicalModel(SortedData):
             user_coef=None,
             user_eta=None,
             user_probabilities=None,
+            user_predictors=None,
             **fields,
         )
 
@@ -217,6 +246,8 @@ def canonical_model(
         user_coef=model.coef,
         user_eta=None if eta is None else eta[data.order],
         user_probabilities=None if model.probabilities is None else model.probabilities[data.order],
+        user_predictors=None if model.predictors is None else model.predictors[:, data.order],
+        side=model.side and model.side.take(data.order),
         structure=(structure or Structure()).take(data.order),
         units=_assumed_units(covariance, data.order),
     )

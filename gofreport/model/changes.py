@@ -12,12 +12,15 @@ import numpy as np
 from gofreport.model.canonical import CanonicalModel, standardise
 from gofreport.model.codes import Code
 from gofreport.model.covariance import Covariance
-from gofreport.model.families import Family
+from gofreport.model.design import Design
+from gofreport.model.families import Family, Support
 from gofreport.model.features import Feature, Operand
 from gofreport.model.links import Link
 from gofreport.model.power import Power
+from gofreport.model.random_effects import INTERCEPT, RandomEffects
 from gofreport.model.structure import Units, time_blocks
 from gofreport.model.terms import Term
+from gofreport.model.two_part import Counts
 from gofreport.model.working_correlation import WorkingCorrelation
 from gofreport.runtime.arrays import Array
 
@@ -56,6 +59,32 @@ class AddTerm:
             left = {k: v for k, v in model.reexpressed.items() if k not in variables}
             changed = replace(changed, reexpressed=left)
         return replace(changed, variables={**model.variables, **variables})
+
+
+@dataclass(frozen=True)
+class AddToPart:
+    """A term for the zero part or the precision, with the main effects that it lacks there."""
+
+    feature: Feature
+    part: str  # as the family names it
+
+    @property
+    def tags(self) -> tuple[str, ...]:
+        return tuple(f"{self.part.split()[0]}:{tag}" for tag in AddTerm(self.feature).tags)
+
+    def features(self, model: CanonicalModel) -> list[Feature]:
+        assert model.side is not None
+        own = {term.variables for term in model.side.terms or ()}
+        lines = (Feature("linear", (o,)) for o in self.feature.operands if (o.name,) not in own)
+        return list(dict.fromkeys([*lines, self.feature]))
+
+    def apply(self, model: CanonicalModel) -> CanonicalModel:
+        side = model.side
+        assert side is not None
+        for feature in self.features(model):
+            variables = [operand.raw(model) for operand in feature.operands]
+            side = side.with_term(feature.text(model), feature.columns(model), variables)
+        return model.changed(side=side)
 
 
 @dataclass(frozen=True)
@@ -154,10 +183,21 @@ class SetFamily:
 
     @property
     def tags(self) -> tuple[str, ...]:
-        return (f"family:{self.family.name}",)
+        base = [self.family.base] if isinstance(self.family, Counts) else []
+        names = dict.fromkeys([self.family.name, *(name for name in base if name != "poisson")])
+        return tuple(f"family:{name}" for name in names)
+
+    def recoded(self, y: Array) -> Array:
+        """Classes are numbered from 0."""
+        is_classes = self.family.support is Support.CLASSES
+        return np.unique(y, return_inverse=True)[1].astype(float) if is_classes else y
 
     def apply(self, model: CanonicalModel) -> CanonicalModel:
-        return model.changed(response=replace(model.response, family=self.family, link=self.link))
+        y, side = self.recoded(model.response.y), None
+        if self.family.second_part and not self.family.shares_design:
+            side = model.side or Design(np.zeros((len(y), 0)), (), has_intercept=True, terms=())
+        response = replace(model.response, y=y, family=self.family, link=self.link)
+        return model.changed(response=response, side=side)
 
 
 @dataclass(frozen=True)
@@ -202,6 +242,25 @@ class SetErrors:
             return model.changed(covariance=covariance, units=Units(codes, covariance.dependence))
         covariance = Covariance("dependent", "HAC")
         units = time_blocks(codes, self.lags, covariance.dependence)
+        return model.changed(covariance=covariance, units=units)
+
+
+@dataclass(frozen=True)
+class AddRandomIntercept:
+    """Least squares becomes a mixed model."""
+
+    grouping: str  # as `CanonicalModel.grouping` knows it
+
+    @property
+    def tags(self) -> tuple[str, ...]:
+        return (f"random:intercept:{self.grouping}",)
+
+    def apply(self, model: CanonicalModel) -> CanonicalModel:
+        codes = model.grouping(self.grouping).codes
+        effects = RandomEffects(np.ones((len(codes), 1)), (INTERCEPT,), codes)
+        covariance = Covariance(clusters=codes, effects=effects, grouping=self.grouping)
+        covariance = covariance.take(np.arange(len(codes)))
+        units = Units(codes, covariance.dependence, are_modelled=True)
         return model.changed(covariance=covariance, units=units)
 
 
@@ -262,6 +321,9 @@ class Reoptimise:
     method: str
     tags = ("optimiser",)
 
+    def __str__(self) -> str:
+        return f'method="{self.method}"' + " and maxiter=2000" * (self.method == "bfgs")
+
     def apply(self, model: CanonicalModel) -> CanonicalModel:
         return model.changed(origin=replace(model.origin, converged=True))
 
@@ -311,6 +373,7 @@ class KeepRows:
             variables={name: v.take(self.rows) for name, v in model.variables.items()},
             candidates=tuple(v.take(self.rows) for v in model.candidates),
             covariance=model.covariance.take(self.rows),
+            side=model.side and model.side.take(self.rows),
             structure=model.structure.take(self.rows),
             units=model.units and model.units.take(self.rows),
         )
@@ -326,8 +389,19 @@ class SetUnits:
         return replace(model, units=self.units)
 
 
+@dataclass(frozen=True, eq=False)
+class SetResponse:
+    """The same model, for simulated data."""
+
+    y: Array
+
+    def apply(self, model: CanonicalModel) -> CanonicalModel:
+        return model.changed(response=replace(model.response, y=self.y))
+
+
 Move = (
     AddTerm
+    | AddToPart
     | Reexpress
     | UseAsExposure
     | DropTerms
@@ -335,6 +409,7 @@ Move = (
     | SetFamily
     | SetLink
     | SetErrors
+    | AddRandomIntercept
     | AddRandomSlope
     | AddComponent
     | UseGee
@@ -342,7 +417,7 @@ Move = (
     | DropRows
     | DropClassWeights
 )
-Change = Move | KeepRows | SetUnits
+Change = Move | KeepRows | SetUnits | SetResponse
 
 
 def _with_term(model: CanonicalModel, term: Term, columns: Array) -> CanonicalModel:

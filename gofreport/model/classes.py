@@ -19,6 +19,7 @@ class Classes(Family):
 
     support = Support.CLASSES
     usual_links = ()
+    is_glm = False
 
     def __str__(self) -> str:
         return self.name

@@ -26,6 +26,18 @@ class Design:
         variables = tuple(variable.take(rows) for variable in self.variables)
         return replace(self, X=self.X[rows], variables=variables)
 
+    def with_term(self, text: str, columns: Array, variables: Iterable[Variable]) -> "Design":
+        used, count = {variable.name: variable for variable in variables}, columns.shape[1]
+        term = Term(text, tuple(range(len(self.names), len(self.names) + count)), tuple(used))
+        names = [text] if count == 1 else [f"{text}[{k}]" for k in range(count)]
+        return replace(
+            self,
+            X=np.c_[self.X, columns],
+            names=(*self.names, *names),
+            terms=(*(self.terms or ()), term),
+            variables=tuple(({v.name: v for v in self.variables} | used).values()),
+        )
+
     def absorb_constant(self, position: int) -> "Design":
         """The same model with the constant column at `position` turned into the intercept."""
         if position in (0, self.X.shape[1] - 1):

@@ -23,6 +23,7 @@ class Support(Enum):
     POSITIVE = auto()
     COUNT = auto()  # or a rate: a count over its exposure
     PROPORTION = auto()  # of one trial or more
+    OPEN_UNIT = auto()  # above 0 and below 1
     CLASSES = auto()
 
 
@@ -34,6 +35,7 @@ class Family:
     power: float = 0.0
 
     loss_name = "deviance"  # what a report calls the sum of a fit's losses
+    is_glm = True
 
     def __str__(self) -> str:
         titles = {"inverse_gaussian": "inverse Gaussian", "tweedie": f"Tweedie({self.power:g})"}
@@ -95,6 +97,30 @@ class Family:
     def overdispersed(self) -> "Family | None":
         """The family that adds an estimated extra spread to this one, if we can fit one."""
         return None
+
+    @property
+    def second_part(self) -> str:
+        """Its name, where a further predictor has slopes of its own."""
+        return ""
+
+    @property
+    def main_part(self) -> str:
+        """The first predictor's name, where there is a second."""
+        return ""
+
+    @property
+    def shares_design(self) -> bool:
+        """Whether the second part must have the terms of the first."""
+        return False
+
+    @property
+    def without_zero_part(self) -> "Family | None":
+        return None
+
+    @property
+    def why_zeros_are_settled(self) -> str:
+        """Why there cannot be too many zeros, or too few; or nothing."""
+        return ""
 
     def variance(self, mu: Array) -> Array:
         return mu**self.power if self.power else np.ones_like(mu)

@@ -24,13 +24,14 @@ class Operand(NamedTuple):
 
     @classmethod
     def as_entered(cls, model: CanonicalModel, name: str) -> "Operand":
-        if name in model.reexpressed:
-            return cls(name, model.reexpressed[name])
+        if name in model.reexpressed or name not in model.variables:
+            return cls(name, model.reexpressed.get(name, ""))
         return cls(name, "" if model.as_entered[name] is model.variables[name] else "entered")
 
     def raw(self, model: CanonicalModel) -> Variable:
         known = model.variables.get(self.name)
-        return known or next(v for v in model.candidates if v.name == self.name)
+        others = (*(model.side.variables if model.side else ()), *model.candidates)
+        return known or next(v for v in others if v.name == self.name)
 
     def variable(self, model: CanonicalModel) -> Variable:
         raw = self.raw(model)

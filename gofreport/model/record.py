@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gofreport.model.covariance import Covariance
+from gofreport.model.design import Design
 from gofreport.model.response import Response
 from gofreport.model.terms import Term, Variable
 from gofreport.runtime.arrays import Array
@@ -99,6 +100,9 @@ class Regression:
     frame: pd.DataFrame | None = None
     # For a model of classes, rows x classes. Its `coef` goes equation by equation.
     probabilities: Array | None = None
+    # The design of a zero part or a precision, whose slopes follow the others in `coef`.
+    side: Design | None = None
+    predictors: Array | None = None  # the user's own, where a row has several
 
     def __repr__(self) -> str:
         n_rows, n_columns = self.X.shape
@@ -111,4 +115,5 @@ class Regression:
         """The linear predictor of the user's own coefficients, offset included."""
         if self.coef is None or self.response.has_classes:
             return None
-        return np.asarray(self.X @ self.coef + self.intercept + self.response.offset)
+        own = self.coef[: self.X.shape[1]]
+        return np.asarray(self.X @ own + self.intercept + self.response.offset)

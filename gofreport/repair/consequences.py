@@ -8,6 +8,7 @@ import numpy as np
 from gofreport.fits.interface import Fit
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import (
+    AddRandomIntercept,
     AddTerm,
     DropClassWeights,
     DropRows,
@@ -21,6 +22,7 @@ from gofreport.model.changes import (
     UseAsExposure,
     UseGee,
 )
+from gofreport.model.families import Family
 from gofreport.model.kinds import Kind
 from gofreport.model.power import Power
 from gofreport.repair.accuracy import accuracies, smearing
@@ -36,7 +38,15 @@ MANY_TERMS = 40
 # These choose words only: a standard error, or a prediction error, that moves by less is the same.
 _SAME_ERROR, _SAME_ACCURACY = 0.05, 0.01
 _MUCH_WORSE = 1.25
-_NOT_SEARCHED = (SetErrors, SetFamily, DropTerms, DropClassWeights, UseGee, Reoptimise)
+_NOT_SEARCHED = (
+    SetErrors,
+    SetFamily,
+    DropTerms,
+    DropClassWeights,
+    UseGee,
+    Reoptimise,
+    AddRandomIntercept,
+)
 _PRIORITY = ("changes sign", "vanishes", "appears", "new", "new meaning", "removed", "")
 
 
@@ -61,7 +71,8 @@ def plan_of(
     keeps_fit = all(isinstance(move, SetErrors) for move in moves)
     # A mixed model predicts a row from its own group too, which a GEE does not attempt.
     is_compared = not (
-        UseGee() in moves or all(isinstance(m, SetErrors | Reoptimise) for m in moves)
+        any(isinstance(m, UseGee | AddRandomIntercept) for m in moves)
+        or all(isinstance(m, SetErrors | Reoptimise) for m in moves)
     )
     old, new = accuracies(before, after, places, scale, unseen) if is_compared else (None, None)
     lines = [*_conclusions(effects, alpha, n_tests)]
@@ -201,6 +212,20 @@ def _prediction(
     )
 
 
+def _reading_of_counts(family: Family, name: str) -> str:
+    if not family.second_part:
+        return f"exp of a coefficient is now the factor by which the mean of {name} changes."
+    if family.shares_design:
+        return (
+            f"The zero part describes whether {name} is above zero, and the other coefficients how "
+            "large it then is."
+        )
+    return (
+        "The zero part gives the log odds that a row can only be zero. The other coefficients "
+        f"describe {name} in the remaining rows."
+    )
+
+
 def _reading(before: CanonicalModel, fit: Fit, moves: Sequence[Move], scale: Power) -> str:
     after = fit.model
     name, link = before.response_name, after.response.link.name
@@ -226,6 +251,11 @@ def _reading(before: CanonicalModel, fit: Fit, moves: Sequence[Move], scale: Pow
     }
     if after.response.family.equations != before.response.family.equations:
         return "Each class now has its own coefficients: log odds against the first class."
+    family = after.response.family
+    if family.second_part != before.response.family.second_part and not family.has_free_scale:
+        return _reading_of_counts(family, name)
+    if after.response.has_classes and not before.response.has_classes:
+        return f"exp of a coefficient is now the odds ratio for a higher level of {name}."
     exposures = [move.name for move in moves if isinstance(move, UseAsExposure)]
     return sentences(
         on_scale.get(scale.exponent, ""),

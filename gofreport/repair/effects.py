@@ -32,6 +32,12 @@ def compared_effects(
     pairs = np.array(list(_partners(logged, after.model, places).items()), dtype=int).reshape(-1, 2)
     ours, theirs = model.coefficients_of(pairs[:, 0]), after.model.coefficients_of(pairs[:, 1])
     partners = dict(zip(ours.tolist(), theirs.tolist(), strict=True))
+    later = dict(list(enumerate(after.model.coefficient_names))[after.model.n_columns :])
+    partners |= {  # a second part's go by name
+        model.coefficient_names.index(name): k
+        for k, name in later.items()
+        if after.model.second and name in model.coefficient_names
+    }
     recast = set(model.coefficients_of(np.array([*_recast_columns(model, moves)], dtype=int)))
     is_reversed = _direction(before) * _direction(after) * (scale.exponent or 1) < 0
     effects = []

@@ -4,20 +4,27 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
 from gofreport.fits.interface import Fit
 from gofreport.model.changes import SetFamily
+from gofreport.model.classes import Classes
 from gofreport.model.families import GAMMA, GAUSSIAN, INVERSE_GAUSSIAN, Support, as_family
 from gofreport.model.laws.base import Law
+from gofreport.model.laws.row_law import RowLaw
+from gofreport.model.links import Link
+from gofreport.model.two_part import Beta, with_zeros
 from gofreport.repair.search import Step
-from gofreport.repair.yardstick import log_likelihood
+from gofreport.runtime.arrays import Array
 
 # In log-likelihood, for one more parameter: the 5% point of a likelihood ratio test, rounded.
 LEAST_GAIN = 2.0
 # Tuned: zero inflation is the whole story if the other rows keep under this share of the excess
 # variance. Used only where there is no overdispersed family to compare it with.
 MAX_EXCESS_LEFT = 1 / 3
+# A beta law suits the rows if neither Bonferroni's test of the extremes nor Lilliefors's of the
+# shape rejects it at 5%. The second is the latter's critical value, times the root of the rows.
+_BETA_PVALUE, _LILLIEFORS = 0.05, 0.886
 
 
 class ZeroInflation(NamedTuple):
@@ -29,6 +36,34 @@ class ZeroInflation(NamedTuple):
 def to_family(name: str) -> SetFamily:
     family = as_family(name)
     return SetFamily(family, family.default_link)
+
+
+def to_ordinal(y: Array) -> SetFamily:
+    labels = tuple(f"{level:g}" for level in np.unique(y))
+    return SetFamily(Classes("ordinal", labels=labels), Link("logit"))
+
+
+def to_counts(fit: Fit, zeros: str) -> SetFamily | None:
+    """The same counts, with their `zeros` treated as `Counts` names it."""
+    response = fit.model.response
+    is_count = response.family.support is Support.COUNT and (response.weights == 1).all()
+    if not (is_count and response.link.name == "log") or fit.model.own_groups:
+        return None
+    return SetFamily(with_zeros(response.family, zeros), response.link)
+
+
+def beta_step(fit: Fit) -> Step | None:
+    """To a beta regression, if that law suits the rows. A fractional logit needs none."""
+    y = fit.model.response.y
+    if Beta().support_problem(y) or fit.model.covariance.is_sandwich or fit.model.units:
+        return None
+    step = Step.of(fit, SetFamily(Beta(), Link("logit")))
+    if not step.is_sound:
+        return None
+    law = step.after.law()
+    has_outliers = law.tail_probabilities(y).min() < _BETA_PVALUE / len(y)
+    gap = np.abs(np.sort(law.cdf(y)) - (np.arange(len(y)) + 0.5) / len(y)).max()
+    return None if has_outliers or gap > _LILLIEFORS / np.sqrt(len(y)) else step
 
 
 def best_continuous_family(fit: Fit) -> Step | None:
@@ -48,13 +83,29 @@ def overdispersed_step(fit: Fit) -> Step | None:
     if response.family.overdispersed is None:
         return None
     step = Step.of(fit, SetFamily(response.family.overdispersed, response.link))
-    is_better = step.is_usable and log_likelihood(step.after) - log_likelihood(fit) >= LEAST_GAIN
+    is_better = step.is_usable and step.after.log_likelihood() - fit.log_likelihood() >= LEAST_GAIN
     return step if is_better else None
 
 
 def zero_inflation(fit: Fit) -> ZeroInflation:
-    """A constant share of structural zeros, with the fitted means held as they are."""
+    """A constant share of structural zeros."""
+    move = to_counts(fit, "zero_inflated")
+    if move is None or not (step := Step.of(fit, move)).is_usable:
+        return _with_means_held(fit)
+    law, likelihood = step.after.law(), step.after.log_likelihood()
+    assert isinstance(law, RowLaw)
+    rival = overdispersed_step(fit)
+    leads = likelihood > (rival.after if rival else fit).log_likelihood()
+    return ZeroInflation(
+        float(special.expit(law.eta[1, 0])), likelihood - fit.log_likelihood(), leads
+    )
+
+
+def _with_means_held(fit: Fit) -> ZeroInflation:
+    """For laws that no zero-inflated model of ours has as its base."""
     law, response = fit.law(), fit.model.response
+    if not response.family.is_glm:
+        return ZeroInflation(0.0, 0.0, False)
     y, is_bounded = response.y, response.family.support is Support.PROPORTION
 
     def others(share: float) -> Law:
@@ -74,5 +125,5 @@ def zero_inflation(fit: Fit) -> ZeroInflation:
         leads = excess < MAX_EXCESS_LEFT * (fit.residuals().dispersion - 1)
     else:
         rival = overdispersed_step(fit)
-        leads = likelihood > log_likelihood(rival.after if rival else fit)
-    return ZeroInflation(share, likelihood - log_likelihood(fit), bool(leads))
+        leads = likelihood > (rival.after if rival else fit).log_likelihood()
+    return ZeroInflation(share, likelihood - fit.log_likelihood(), bool(leads))

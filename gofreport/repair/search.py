@@ -8,12 +8,21 @@ import numpy as np
 from scipy import special
 
 from gofreport.fits.capabilities import NotApplicable
-from gofreport.fits.interface import Fit
+from gofreport.fits.dispatch import changed_fit
+from gofreport.fits.interface import MEAN, SECOND, Fit
 from gofreport.inference.probes import Hit, Search
-from gofreport.model.changes import AddTerm, Move, Reexpress, SetLink, UseAsExposure
+from gofreport.model.changes import AddTerm, AddToPart, Move, Reexpress, SetLink, UseAsExposure
 from gofreport.model.families import Support
 from gofreport.model.features import Feature
-from gofreport.repair.terms import Option, as_b_spline, is_plainer, options, variables_of
+from gofreport.model.terms import Role
+from gofreport.repair.terms import (
+    Option,
+    as_b_spline,
+    is_plainer,
+    options,
+    part_options,
+    variables_of,
+)
 from gofreport.repair.yardstick import COLUMN_SHARE, added_columns, misfit, price
 
 Look = Callable[[Fit], Search]  # where the residuals of a fit still hold a pattern
@@ -44,7 +53,7 @@ class Step:
 
     @classmethod
     def of(cls, before: Fit, *moves: Move) -> "Step":
-        return cls(moves, before, reduce(lambda fit, move: fit.after(move), moves, before))
+        return cls(moves, before, reduce(changed_fit, moves, before))
 
     @cached_property
     def gain(self) -> float:
@@ -112,7 +121,9 @@ def best_step(fit: Fit, hits: Sequence[Hit], allows: Allows | None = None) -> St
     def worth(gain: float, n_columns: int) -> float:
         return gain - max(COLUMN_PRICE, many_rows) * max(n_columns, 0.5)
 
-    added = sorted((o for o in rough if isinstance(o, AddTerm)), key=lambda o: -worth(*rough[o]))
+    added = sorted(
+        (o for o in rough if isinstance(o, AddTerm | AddToPart)), key=lambda o: -worth(*rough[o])
+    )
     near = {variables_of(option) for option in added[:_SHORTLIST]}
     shortlist = [
         option
@@ -145,10 +156,24 @@ def best_step(fit: Fit, hits: Sequence[Hit], allows: Allows | None = None) -> St
     return _as_exposure(steps[next(plainer, best)], allows)
 
 
+def best_for_second_part(fit: Fit, hits: Sequence[Hit]) -> Step | None:
+    """Where the hits are along the fitted value, any strong variable may be the one."""
+    strongest = [(name,) for name in list(fit.predictor().strengths)[:_SHORTLIST]]
+    named = [hit.probe.names for hit in hits if hit.probe.variables[0].role is Role.DATA]
+    tried = dict.fromkeys(part_options(fit.model, [*named[:_SHORTLIST], *strongest]))
+    rough = {option: found for option in tried if (found := _rough(fit, option))}
+    ranked = sorted(rough, key=lambda option: COLUMN_PRICE * rough[option][1] - rough[option][0])
+    steps = (Step.of(fit, option) for option in ranked[:_SHORTLIST])
+    usable = [step for step in steps if step.is_sound and step.gain > step.n_columns]
+    return max(usable, key=lambda step: step.gain - COLUMN_PRICE * step.n_columns, default=None)
+
+
 def grown(steps: list[Step], fit: Fit, look: Look, allows: Allows | None = None) -> list[Step]:
     """`steps`, which end in `fit`, and the further ones that pay their price."""
     steps = list(steps)
-    while sum(isinstance(step.moves[0], AddTerm | SetLink) for step in steps) < MAX_TERMS:
+    while (
+        sum(isinstance(step.moves[0], AddTerm | AddToPart | SetLink) for step in steps) < MAX_TERMS
+    ):
         try:
             found = look(fit)
         except NotApplicable:
@@ -184,23 +209,27 @@ def _is_product(option: Option) -> bool:
 
 def _is_simple(option: Option) -> bool:
     """The ranking without a refit favours flexible terms, so these are always refitted too."""
-    return not isinstance(option, AddTerm) or option.feature.shape in ("linear", "square")
+    return not isinstance(option, AddTerm | AddToPart) or option.feature.shape in (
+        "linear",
+        "square",
+    )
 
 
 def _rough(fit: Fit, option: Option) -> tuple[float, int] | None:
     """A term's gain and its columns, from the scores. A log is taken as a further term."""
-    model, scores = fit.model, fit.scores()
+    model, scores = fit.model, fit.scores(SECOND if isinstance(option, AddToPart) else MEAN)
     assert not isinstance(option, SetLink)
     term = (
         AddTerm(Feature("linear", (option.operand,))) if isinstance(option, Reexpress) else option
     )
-    directions = scores.directions(term.feature.columns(model).T.copy())
+    features = term.features(model) if isinstance(term, AddToPart) else [term.feature]
+    directions = scores.directions(np.vstack([each.columns(model).T for each in features]))
     spread, axes = np.linalg.eigh(directions @ directions.T)
     if not (kept := spread > 1e-8).any():
         return None
     explained = float(np.sum((directions @ scores.values @ axes[:, kept]) ** 2 / spread[kept]))
     share = min(explained / float(scores.values @ scores.values), 1 - 1e-12)
-    gain = explained if model.response.is_categorical else -model.n_rows * np.log1p(-share)
+    gain = explained if model.response.is_categorical else -len(scores.values) * np.log1p(-share)
     return float(gain), int(kept.sum())
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from gofreport.fits.interface import Fit
 from gofreport.inference.probes import Hit
 from gofreport.model.canonical import CanonicalModel, standardise
-from gofreport.model.changes import AddTerm, Reexpress, SetLink
-from gofreport.model.features import Feature, Operand
+from gofreport.model.changes import AddTerm, AddToPart, Reexpress, SetLink
+from gofreport.model.features import Feature, Operand, Shape
 from gofreport.model.links import Link
 from gofreport.model.terms import Role, Variable
 
-Option = AddTerm | Reexpress | SetLink
+Option = AddTerm | AddToPart | Reexpress | SetLink
 
 # A convention: a lognormal variable is this skewed when its middle 95% spans a factor of 2.
 MIN_SKEWNESS = 0.5
@@ -32,11 +32,9 @@ _MOST_NEGATIVE_FOR_LOG = 0.2  # share of rows below zero that a positive mean ca
 def options(fit: Fit, hits: Sequence[Hit]) -> Iterator[Option]:
     """Changes for what the search found, and for the strongest variables in case it was vague."""
     model = fit.model
-    found = [
-        (hit.probe.variables[0].role, hit.probe.names)
-        for hit in hits[:_HITS_TRIED]
-        if hit.pvalue < _HIT_PVALUE
-    ]
+    probes = [hit.probe for hit in hits[:_HITS_TRIED] if hit.pvalue < _HIT_PVALUE]
+    yield from part_options(model, [probe.names for probe in probes if probe.part])
+    found = [(probe.variables[0].role, probe.names) for probe in probes if not probe.part]
     leading = list(fit.predictor().strengths)[:_VARIABLES_TRIED]
     found += [(Role.DATA, names) for names in (*zip(leading), *combinations(leading, 2))]
     bare = without_main_term(model)
@@ -50,6 +48,18 @@ def options(fit: Fit, hits: Sequence[Hit]) -> Iterator[Option]:
         elif role is Role.DATA:
             yield from _curves(model, names[0], fit.residuals().df)
     yield from _links(model)
+
+
+def part_options(model: CanonicalModel, found: Sequence[tuple[str, ...]]) -> Iterator[AddToPart]:
+    """For a second part: each variable or pair, as it enters the first, and a number's square."""
+    own = {term.variables for term in model.side.terms or ()} if model.side else set()
+    for names in found:
+        operands = tuple(Operand.as_entered(model, name) for name in names)
+        shapes: list[Shape] = [] if names in own else ["product" if names[1:] else "linear"]
+        if not names[1:] and operands[0].variable(model).n_distinct > 2:
+            shapes.append("square")
+        for shape in shapes:
+            yield AddToPart(Feature(shape, operands), model.response.family.second_part)
 
 
 def is_plainer(model: CanonicalModel, option: Option, other: Option) -> bool:
@@ -76,7 +86,7 @@ def as_b_spline(option: Option) -> Option:
 def variables_of(move: object) -> tuple[str, ...]:
     if isinstance(move, Reexpress):
         return (move.operand.name,)
-    return move.feature.names if isinstance(move, AddTerm) else ()
+    return move.feature.names if isinstance(move, AddTerm | AddToPart) else ()
 
 
 def without_main_term(model: CanonicalModel) -> set[str]:

@@ -10,8 +10,10 @@ from gofreport.fits.interface import Fit
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import (
     AddComponent,
+    AddRandomIntercept,
     AddRandomSlope,
     AddTerm,
+    AddToPart,
     DropClassWeights,
     DropRows,
     DropTerms,
@@ -27,6 +29,7 @@ from gofreport.model.changes import (
 )
 from gofreport.model.covariance import ENOUGH_CLUSTERS
 from gofreport.model.features import Feature, Operand
+from gofreport.model.two_part import Counts
 from gofreport.repair.errors import changed_errors, error_ratios, robust_advice
 from gofreport.repair.scales import profile_of
 from gofreport.repair.search import Step
@@ -59,6 +62,11 @@ def action(model: CanonicalModel, moves: Sequence[Move]) -> str:
             return f"Use {_spoken(model, operand)} in place of {operand.name}"
         case AddTerm(feature):
             return _addition(model, feature) + when(moves[1:], " and its square")
+        case AddToPart(feature, part):
+            added = (_term(model, each) for each in moves[0].features(model))
+            return f"Add {listing(added)} to the {part}"
+        case AddRandomIntercept(name):
+            return f"Use a mixed model, with a random intercept for each {name}"
         case UseAsExposure(name):
             return f"Use {name} as the exposure, so that the model is of a rate"
         case DropTerms(names):
@@ -80,8 +88,8 @@ def action(model: CanonicalModel, moves: Sequence[Move]) -> str:
             return f"Add a random slope for {_spoken(model, operand)}"
         case AddComponent(name):
             return f"Add a random effect for each {name} within each {model.covariance.grouping}"
-        case Reoptimise(method):
-            return f'Fit the model with method="{method}"'
+        case Reoptimise():
+            return f"Fit the model with {moves[0]}"
         case SetErrors("scale") if model.response.family.has_free_scale:
             return "Use the scale that the residuals show"
         case SetErrors(kind, grouping):
@@ -145,8 +153,20 @@ def _addition(model: CanonicalModel, feature: Feature) -> str:
     return f"Add {name} itself" if model.own_terms(name) else f"Add the main effect of {name}"
 
 
+def _term(model: CanonicalModel, feature: Feature) -> str:
+    if feature.shape == "product":
+        return f"the interaction of {' and '.join(feature.names)}"
+    return when(feature.shape == "square", "the square of ") + _spoken(model, feature.operands[0])
+
+
 def _family(model: CanonicalModel, move: SetFamily) -> str:
     family, now = move.family, model.response.family
+    if family == now.without_zero_part:
+        return "Drop the zero part"
+    if family.name in ("ordinal", "beta"):
+        return f"Use {'a beta' if family.name == 'beta' else 'an ordinal'} regression"
+    if not (family.is_glm or family.equations):
+        return f"Use a {family} model"
     if family.has_estimated_shape:
         return "Estimate alpha" if now.has_fixed_shape else "Use a negative binomial model"
     if family.name == "binomial":
@@ -169,10 +189,13 @@ def _result(step: Step) -> str:
             return when(
                 narrower > 0, f"narrowed a typical prediction interval by {percent(narrower)}"
             )
-        case AddRandomSlope() | AddComponent():
+        case AddRandomIntercept() | AddRandomSlope() | AddComponent():
             return _moved(changed_errors(before, after), is_growth=True)
         case AddTerm(Feature("group mean")):
             return ""  # it changes what a coefficient means, more than how well the model fits
+        case AddToPart() | SetFamily(Counts()):
+            gain = after.log_likelihood() - before.log_likelihood()
+            return when(gain > 0, f"raised the log-likelihood by {number(gain, 3)}")
         case AddTerm() | Reexpress() | UseAsExposure() | SetLink():
             before.residuals()
             share = 1 - before.losses(after).sum() / before.losses().sum()
@@ -209,6 +232,12 @@ def _warning(step: Step) -> str:
             )
         case SetErrors("cluster", name) if name == model.covariance.grouping:
             return ""  # with few clusters, the errors are bias-reduced
+        case AddRandomIntercept(name):
+            found = model.grouping(name)
+            return f"With only {found.count} groups, clustered errors would run too small." + when(
+                found.is_guess and name not in model.variables,
+                f" If {name} is a predictor rather than a sample of groups, add it instead.",
+            )
         case UseGee():
             return "A GEE estimates average effects only, and no variances for the groups."
         case SetErrors("cluster", name) if (found := model.grouping(name)).count < ENOUGH_CLUSTERS:

@@ -38,12 +38,8 @@ def misfit(fit: Fit) -> float:
         return _misfit_of_errors(errors, float(response.y.std())) - float(units)
     if response.family.has_free_scale or response.family.has_estimated_shape:
         with suppress(NotApplicable):
-            return -2 * log_likelihood(fit)
+            return -2 * fit.log_likelihood()
     return scaled_deviance(float(fit.losses().sum()), response)
-
-
-def log_likelihood(fit: Fit) -> float:
-    return float(fit.law().log_density(fit.model.response.y).sum())
 
 
 def price(model: CanonicalModel, moves: Sequence[Move], n_columns: int = 0) -> float:

@@ -6,7 +6,14 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from gofreport.model.canonical import CanonicalModel
-from gofreport.model.changes import AddTerm, Move, Reexpress
+from gofreport.model.changes import (
+    AddRandomIntercept,
+    AddTerm,
+    AddToPart,
+    Move,
+    Reexpress,
+    SetFamily,
+)
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.quiet import ignoring_warnings
 
@@ -49,6 +56,16 @@ class Writer(ABC):
     @abstractmethod
     def allows(self, move: Move) -> bool:
         """Whether the library can fit this, and the code can reach all the data that it needs."""
+
+    def can_make(self, move: Move) -> bool:
+        """A move out of the GLMs needs a library, and a fit, that has somewhere to go."""
+        is_other = isinstance(move, SetFamily) and not move.family.is_glm
+        leaves = is_other or isinstance(move, AddRandomIntercept | AddToPart)
+        return (self.has_other_classes or not leaves) and self.allows(move)
+
+    @property
+    def has_other_classes(self) -> bool:
+        return False
 
     @abstractmethod
     def write(self, moves: Sequence[Move]) -> Script:

@@ -91,3 +91,15 @@ def independent_columns(X: Array, intercept: bool) -> Array:
             basis[:, len(kept)] = column / length
             kept.append(j)
     return np.array(kept[int(intercept) :], dtype=int) - intercept
+
+
+def aliasing(X: Array, columns: Array) -> tuple[dict[int, list[int]], Array]:
+    """Each column outside `columns` with those that it repeats, and the null space they give."""
+    left_out = np.setdiff1d(np.arange(X.shape[1]), columns)
+    vectors = np.zeros((X.shape[1], len(left_out)))
+    if len(left_out) and len(columns):
+        combinations = np.linalg.lstsq(X[:, columns], X[:, left_out], rcond=None)[0]
+        vectors[columns] = np.where(np.abs(combinations) > 1e-6, combinations, 0.0)
+    aliased = {int(j): np.flatnonzero(v).tolist() for j, v in zip(left_out, vectors.T, strict=True)}
+    vectors[left_out] = -np.eye(len(left_out))
+    return aliased, vectors

@@ -26,7 +26,7 @@ _DISTRIBUTION_LINKS = {"norm": "probit", "logistic": "logit", "cauchy": "cauchy"
 def family_and_link(model: Any, params: Array) -> tuple[Family, Link]:
     match name := type(model).__name__:
         case "GLM" | "GEE":
-            return _glm_family(model.family), _glm_link(model.family.link)
+            return _glm_family(model.family), glm_link(model.family.link)
         case "Logit" | "Probit":
             return families.BINOMIAL, Link(name.lower())
         case "Poisson":
@@ -69,7 +69,7 @@ def _glm_family(theirs: Any) -> Family:
     return family
 
 
-def _glm_link(theirs: Any) -> Link:
+def glm_link(theirs: Any) -> Link:
     # The lower-case aliases are subclasses, and so are Probit and others of Logit.
     for cls in type(theirs).__mro__:
         if cls.__module__ != sm_links.__name__:

@@ -13,6 +13,7 @@ from statsmodels.discrete import discrete_model
 from statsmodels.genmod.generalized_estimating_equations import GEE
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.miscmodels.ordinal_model import OrderedModel
+from statsmodels.othermod.betareg import BetaModel
 from statsmodels.regression.linear_model import GLS, OLS, WLS
 from statsmodels.regression.mixed_linear_model import MixedLM
 
@@ -23,6 +24,7 @@ from gofreport.adapters.statsmodels.classes import read_classes
 from gofreport.adapters.statsmodels.covariance import read_covariance, with_scale
 from gofreport.adapters.statsmodels.families import family_and_link
 from gofreport.adapters.statsmodels.grouped import gee_covariance, gee_has_settled, mixed_covariance
+from gofreport.adapters.statsmodels.two_part import TWO_PART, like_a_glm, read_two_part
 from gofreport.adapters.verification import spread_rows, verify_means
 from gofreport.model.assembly import assemble, dropped_note
 from gofreport.model.covariance import Covariance, Departure
@@ -39,7 +41,7 @@ _LINEAR = (OLS, WLS, GLS)
 _BINARY = (discrete_model.Logit, discrete_model.Probit)
 _COUNT = (discrete_model.Poisson, discrete_model.NegativeBinomial, discrete_model.NegativeBinomialP)
 _CLASSES = (discrete_model.MNLogit, OrderedModel)
-_SUPPORTED = (*_CLASSES, *_LINEAR, GLM, *_BINARY, *_COUNT, GEE, MixedLM)
+_SUPPORTED = (*_CLASSES, *_LINEAR, GLM, *_BINARY, *_COUNT, GEE, MixedLM, *TWO_PART)
 
 
 def unwrap_results(fitted: Any) -> Any:
@@ -64,6 +66,8 @@ def unwrap_results(fitted: Any) -> Any:
     # Results remember what they are asked for, so ask a copy.
     results = copy.copy(results)
     results._cache = dict(getattr(results, "_cache", {}))
+    if type(model) in TWO_PART:
+        results.model = like_a_glm(model)
     return results
 
 
@@ -81,6 +85,8 @@ def read_results(results: Any, weight_kind: str | None) -> Regression:
     )
     if type(model) in _CLASSES:
         return read_classes(results, rows, origin)
+    if type(model) in TWO_PART:
+        return read_two_part(results, rows, origin, _offset(model))
     X = as_matrix(model.exog, "exog")
     n_rows, n_columns = X.shape
     params = np.array(results.params, dtype=float)
@@ -172,7 +178,7 @@ def _precision(model: Any) -> Array | None:
 
 def _offset(model: Any) -> Array | None:
     # statsmodels stores the logarithm of the exposure.
-    if type(model) in (*_LINEAR, MixedLM):
+    if type(model) in (*_LINEAR, MixedLM, BetaModel):
         return None
     names = ["offset"] if type(model) in _BINARY else ["offset", "exposure"]
     n_rows = len(model.endog)
@@ -222,7 +228,8 @@ def _converged(results: Any) -> bool:
     # A constrained fit is a shell around the fit of a reduced model.
     results = getattr(results, "results_constrained", results)
     outcome = getattr(results, "mle_retvals", None) or {}
-    return bool(outcome.get("converged", getattr(results, "converged", True)))
+    # A hurdle has a flag for each part.
+    return bool(np.all(outcome.get("converged", getattr(results, "converged", True))))
 
 
 def _how_fitted(results: Any, record: Regression) -> Origin:

@@ -8,6 +8,7 @@ from gofreport.checks.cautions import (
     error_problems,
     fitting_problems,
     group_problems,
+    part_problems,
 )
 from gofreport.checks.cautions.problem import Problem
 from gofreport.checks.context import Context
@@ -65,7 +66,7 @@ def _problems(fit: Fit) -> Iterator[Problem]:
     try:
         found = fit.estimation()
     except NotApplicable as error:
-        if model.response.has_classes:  # too large to refit, which is no fault of the user's
+        if not model.response.family.is_glm:  # too large to refit, which is no fault of the user's
             raise
         yield Problem("no_fit", True, "no valid fit exists", str(error), "Change the link.")
         return
@@ -79,6 +80,7 @@ def _problems(fit: Fit) -> Iterator[Problem]:
         yield from fitting_problems.convergence(model, found)
         if model.origin.converged:  # otherwise the solver is at fault, and not the penalty
             yield from fitting_problems.shrinkage(fit, found)
+    yield from part_problems.unbounded_part(model, found)
     yield from group_problems.random_effects(fit)
     yield from group_problems.working_estimates(fit, found)
     yield from design_problems.too_little_data(model, found)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gofreport.checks import needs
-from gofreport.checks.charts.shapes import null_chart, scatter_chart
+from gofreport.checks.charts.shapes import null_chart, rootogram, scatter_chart
 from gofreport.checks.charts.spec import Chart
 from gofreport.checks.context import Context
 from gofreport.checks.outcome import Check, Fault, Outcome
@@ -19,6 +19,7 @@ from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import (
     number,
     sentences,
+    when,
 )
 
 MINOR_RATIO = 1.25  # of variances, either way. A convention: standard errors are then off by 12%
@@ -37,8 +38,9 @@ def run(context: Context) -> Outcome:
         compared = "tested on both sides with a variance from the independent groups of rows"
     return Outcome(
         brief="No sign of over- or underdispersion",
-        summary=f"The variance is {number(ratio)} times what the {family} family expects, which "
-        "is within the range of chance.",
+        summary=f"The variance{when(family.second_part, ' of the counts above zero')} is "
+        f"{number(ratio)} times what the {family} family expects, which is within the "
+        "range of chance.",
         statistic=test.statistic,
         pvalue=test.pvalue,
         pvalue_is_bound=test.at_floor,
@@ -46,10 +48,18 @@ def run(context: Context) -> Outcome:
         severity=abs(np.log(ratio)) / np.log(MINOR_RATIO),
         method=f"A Pearson statistic with Farrington's correction for small counts, {compared}.",
         details={"ratio": ratio, "pearson_chi2": ratio * residuals.df},
-        charts=charts or (scatter_chart(context.fit),),
+        charts=(*_rootogram(context.fit), *(charts or (scatter_chart(context.fit),))),
         allowed=context.model.covariance.allowance,
         fault=lambda: _fault(context, ratio, charts),
     )
+
+
+def _rootogram(fit: Fit) -> tuple[Chart, ...]:
+    """Where `zeros`, which otherwise shows it, has nothing to test."""
+    model, family = fit.model, fit.model.response.family
+    is_excused = model.covariance.allowance and not family.without_zero_part
+    is_left = model.dependence_reason or is_excused or family.why_zeros_are_settled
+    return (rootogram(fit),) if is_left and family.support is Support.COUNT else ()
 
 
 def _excess_spread(data: Replicates, rng: np.random.Generator) -> Array:
@@ -74,11 +84,11 @@ def _test_by_unit(fit: Fit, units: Array) -> SimulatedTest:
 
 def _excesses(data: Replicates) -> tuple[Array, Array]:
     """Each row's weighted excess of spread, and its variance."""
-    law = data.law
+    law, counts = data.law.spread_part(data.y)
     z = (data.y - law.mean) / np.sqrt(law.variance)
     excess = z * (z - law.skewness) - 1 + data.leverage
     variances = np.maximum(2 + law.excess_kurtosis - law.skewness**2, _LEAST_VARIANCE)
-    weights = information_weights(law.skewness) ** 2
+    weights = counts * information_weights(law.skewness) ** 2
     return weights * excess, weights**2 * variances
 
 
@@ -88,9 +98,15 @@ def _fault(context: Context, ratio: float, charts: tuple[Chart, ...]) -> Fault:
     fault, times = "overdispersed" if too_wide else "underdispersed", _ratio_text(ratio)
     how = fit.model.origin.hint(pearson_scale_code(fit.model, ratio))
     remedy = f"Estimate the scale{how}, or use robust standard errors."
-    move: Move = SetErrors("robust" if family.has_estimated_shape else "scale")
+    move: Move = SetErrors(
+        "scale" if family.is_glm and not family.has_estimated_shape else "robust"
+    )
     if fit.model.own_groups:
         remedy, move = f"Use {robust_advice(fit.model)}.", robust_move(fit.model)
+    elif not family.is_glm:
+        remedy = _remedy_for_counts(
+            family.overdispersed if too_wide else None, family.shares_design
+        )
     elif family.has_fixed_shape:
         remedy = "Estimate alpha from the data instead of fixing it."
     elif too_wide and family.overdispersed:
@@ -103,8 +119,8 @@ def _fault(context: Context, ratio: float, charts: tuple[Chart, ...]) -> Fault:
         f"the counts are {fault}, with {times} times the expected variance",
         f"{fault.capitalize()}: {times} times the expected variance",
         sentences(
-            f"The counts are {fault}: their variance is {times} times what the {family} family "
-            "expects.",
+            f"The counts{when(family.second_part, ' above zero')} are {fault}: their variance is "
+            f"{times} times what the {family} family expects.",
             default_alpha_warning(fit),
         ),
         remedy,
@@ -113,9 +129,16 @@ def _fault(context: Context, ratio: float, charts: tuple[Chart, ...]) -> Fault:
         f"{_ratio_text(np.sqrt(max(ratio, 1 / ratio)))}.",
         effect_text=f"The variance is {times} times the expected one. Between "
         f"{1 / MINOR_RATIO:g} and {MINOR_RATIO:g} times counts as minor.",
-        charts=(scatter_chart(fit), *charts),
+        charts=(scatter_chart(fit), *_rootogram(fit), *charts),
         moves=(move,),
     )
+
+
+def _remedy_for_counts(wider: object, is_hurdle: bool) -> str:
+    robust = "robust standard errors"
+    if is_hurdle:
+        robust = "a logit for the zeros and a truncated model for the rest, with robust errors"
+    return f"Use a {wider} model, or else {robust}." if wider else f"Use {robust}."
 
 
 def _ratio_text(ratio: float) -> str:

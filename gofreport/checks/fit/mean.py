@@ -7,6 +7,7 @@ import numpy as np
 from gofreport.checks import needs
 from gofreport.checks.charts.residuals import fitted_chart, interaction_chart, variable_chart
 from gofreport.checks.charts.spec import Chart
+from gofreport.checks.charts.zeros import zeros_chart
 from gofreport.checks.context import Context
 from gofreport.checks.fit.deviance import explained_share, size_of, unselected_share
 from gofreport.checks.fit.mean_search import learned_search
@@ -16,7 +17,7 @@ from gofreport.fits.interface import Fit
 from gofreport.inference.learner_test import LearnerTest
 from gofreport.inference.multiplicity import sidak
 from gofreport.inference.probes import Hit, Search
-from gofreport.model.changes import AddTerm, SetLink
+from gofreport.model.changes import AddTerm, AddToPart, Reexpress, SetLink
 from gofreport.model.features import Feature
 from gofreport.model.terms import Role
 from gofreport.repair.search import COLUMN_PRICE, Step
@@ -70,7 +71,11 @@ def run(context: Context) -> Outcome:
 
 
 def _data_names(hit: Hit) -> list[str]:
-    return [variable.name for variable in hit.probe.variables if variable.role is Role.DATA]
+    return [
+        variable.name
+        for variable in hit.probe.variables
+        if variable.role is Role.DATA and not hit.probe.part
+    ]
 
 
 def _fault(context: Context, directed: Search, learned: LearnerTest | None) -> Fault:
@@ -160,6 +165,20 @@ def _unnamed_fault(context: Context, directed: Search, learned: LearnerTest | No
 
 
 def _describe(step: Step) -> str:
+    move, model = step.moves[0], step.before.model
+    if isinstance(move, AddToPart):
+        kinds = {"linear": "the effect of", "square": "a curve in the effect of"}
+        kind = kinds.get(move.feature.shape, "an interaction between")
+        return f"{kind} {listing(step.variables)} in the {move.part}"
+    feature = Feature("linear", (move.operand,)) if isinstance(move, Reexpress) else None
+    feature = move.feature if isinstance(move, AddTerm) else feature
+    if feature is None or not model.response.family.second_part:
+        return _missing(step)
+    parts = step.before.parts_lacking(feature.columns(model))
+    return f"{_missing(step)} in {'both parts' if parts[1:] else f'the {parts[0]}'}"
+
+
+def _missing(step: Step) -> str:
     move, names = step.moves[0], step.variables
     if isinstance(move, SetLink):
         return f"the {move.link} link"
@@ -173,6 +192,8 @@ def _describe(step: Step) -> str:
 
 
 def _chart(step: Step) -> Chart:
+    if isinstance(move := step.moves[0], AddToPart):
+        return zeros_chart(step.before, move.feature.operands[0].raw(step.before.model))
     variables = [step.before.model.variables[name] for name in step.variables]
     if len(variables) == 2:
         return interaction_chart(step.before, *variables)
@@ -191,6 +212,10 @@ def _method(context: Context, directed: Search, learned: LearnerTest | None) -> 
         f"on the other, over {counted(options.n_splits, 'split')}."
         if learned
         else "There were too few rows to also train a learner on half of them.",
+        when(
+            directed.hits and any(hit.probe.part for hit in directed.hits),
+            "Both parts were searched.",
+        ),
         context.fit.method,
     )
 

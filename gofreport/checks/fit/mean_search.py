@@ -6,6 +6,7 @@ from itertools import combinations, islice
 import numpy as np
 
 from gofreport.checks.context import Context
+from gofreport.checks.fit.second_part import second_part_search
 from gofreport.fits.interface import Fit
 from gofreport.inference.learner_test import LearnerTest, can_split, learner_test
 from gofreport.inference.probes import Probe, Search
@@ -26,13 +27,18 @@ TIERS = {
     "other squares": 0.12,
     "other products": 0.05,
 }
+SECOND_PART_SHARE = 0.3
 LEADING = 12  # the strongest variables, which get the richest dictionary
 _MAX_SEARCH_CELLS = 4e6
 _ROWS_FOR_CURVES, _ROWS_FOR_WIGGLES = 40, 150  # ten to fifteen for each wave
 
 
 def directed_search(context: Context) -> Search:
-    return context.search(list(_dictionary(context)), TIERS)
+    found = context.search(list(_dictionary(context)), TIERS)
+    # A precision is the subject of `variance`.
+    if context.model.side is None or context.model.response.family.has_free_scale:
+        return found
+    return found.joined(second_part_search(context), SECOND_PART_SHARE)
 
 
 def learned_search(context: Context) -> LearnerTest | None:

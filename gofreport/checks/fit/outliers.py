@@ -121,7 +121,8 @@ def _fault(context: Context, influence: Influence, flagged: Array, strongest: Ar
     repaired, n_rows = _without(context, flagged), fit.model.n_rows
     share = _excess_share(fit, flagged, repaired if context.sample_rows is None else None)
     left = max(1 - share - count / n_rows, 0.0) * float(fit.losses().sum())
-    change = f"Without {agree(count, 'it', 'them')} the deviance falls by {percent(share)}"
+    loss = fit.model.response.family.loss_name
+    change = f"Without {agree(count, 'it', 'them')} the {loss} falls by {percent(share)}"
     shift = 0.0
     if shifts := influence.shifts(flagged):
         name = max(shifts, key=lambda name: abs(shifts[name]))
@@ -141,7 +142,7 @@ def _fault(context: Context, influence: Influence, flagged: Array, strongest: Ar
         "use a robust or heavier-tailed model.",
         size=(share, max(share / MINOR_SHARE, comparable_shift / MINOR_SHIFT)),
         effect_text=f"{agree(count, 'This row accounts for', 'These rows account for')} "
-        f"{percent(share)} of the deviance. Under {percent(MINOR_SHARE)} counts as minor, "
+        f"{percent(share)} of the {loss}. Under {percent(MINOR_SHARE)} counts as minor, "
         "if no coefficient moves much either.",
         details={"rows": labels, "n_outliers": count, "largest_shift": shift},
         charts=(influence_chart(fit, influence, flagged, strongest),),

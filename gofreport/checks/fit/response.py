@@ -17,7 +17,7 @@ from gofreport.model.changes import Move
 from gofreport.model.families import Support
 from gofreport.model.kinds import Kind, Pile, pile_of
 from gofreport.repair.errors import robust_advice, robust_move, robust_type
-from gofreport.repair.families import to_family
+from gofreport.repair.families import to_family, to_ordinal
 from gofreport.runtime.words import capitalised, counted, number, percent, sentences, when
 
 # Conventions: the share of its probability that a normal model puts on values that cannot occur.
@@ -164,7 +164,9 @@ def _bounded(fit: Fit, kind: Kind) -> Outcome | None:
         robust = robust_advice(model) if model.own_groups else f"robust standard errors{how}"
         action += f" Or, if you want average effects only, use {robust}."
     moves: tuple[Move, ...] = (to_family(remedy.family),) if remedy.family else ()
-    if moves and (kind is Kind.PROPORTION or model.own_groups) and not is_robust:
+    if kind is Kind.ORDINAL and not model.own_groups:
+        moves = (to_ordinal(y),)
+    elif moves and (kind is Kind.PROPORTION or model.own_groups) and not is_robust:
         moves += (robust_move(model),)
     headline = f"the response is {remedy.what}, not a measurement"
     if kind is Kind.PROPORTION:
@@ -198,6 +200,10 @@ def _pile(fit: Fit) -> Pile | None:
 
 def _piled(fit: Fit, pile: Pile) -> Outcome:
     model, share = fit.model, pile.n_rows / fit.model.n_rows
+    # A model of the spread can narrow its law around the pile, and `distribution` tests how well.
+    is_modelled = bool(model.response.family.second_part)
+    is_serious = share >= SERIOUS_PILE and not is_modelled
+    harm = "the slopes are too flat" + when(not is_modelled, f" by roughly {percent(share)}")
     end = "minimum" if pile.kind is Kind.FLOOR else "maximum"
     headline = f"{percent(share)} of the responses pile up at a {pile.kind} of {number(pile.value)}"
     advice = "If the true values lie beyond that limit, use a censored (Tobit) regression."
@@ -210,16 +216,19 @@ def _piled(fit: Fit, pile: Pile) -> Outcome:
         headline,
         capitalised(headline),
         f"{counted(pile.n_rows, 'row')} ({percent(share)}) have exactly the {end} of "
-        f"{model.response_name}, {number(pile.value)}. If that limit censors the response, the "
-        f"slopes are too flat by roughly {percent(share)}.",
+        f"{model.response_name}, {number(pile.value)}. If that limit censors the response, "
+        f"{harm}.",
         advice,
-        effect_text=f"A pile of under {percent(SERIOUS_PILE)} of the rows earns only a caution.",
+        effect_text=when(
+            not is_modelled,
+            f"A pile of under {percent(SERIOUS_PILE)} of the rows earns only a caution.",
+        ),
         details={"limit": pile.value, "n_rows": pile.n_rows},
         charts=(response_chart(fit),),
         beyond="family:censored",
-        reach=Reach.WIDE if share >= SERIOUS_PILE else Reach.NONE,
+        reach=Reach.WIDE if is_serious else Reach.NONE,
     )
-    if share >= SERIOUS_PILE:
+    if is_serious:
         return _at_fault(fault, Status.FAIL, share)
     return _at_fault(fault, Status.MINOR, share, is_caution=True)
 

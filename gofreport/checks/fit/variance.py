@@ -1,6 +1,6 @@
 """Does the spread change in a way the model does not expect?"""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,9 +13,12 @@ from gofreport.checks.outcome import Check, Fault, Outcome, Reach
 from gofreport.checks.wording import spoken
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
-from gofreport.inference.probes import Probe
+from gofreport.inference.probes import Hit, Probe
+from gofreport.model.changes import Move
 from gofreport.model.terms import Role, Variable
 from gofreport.repair.errors import error_ratios, robust_advice, robust_move
+from gofreport.repair.search import best_for_second_part
+from gofreport.repair.wording import action
 from gofreport.runtime.words import counted, number, percent, sentences, when
 
 # Conventions for what matters: the ratio of standard deviations in the widest and the narrowest
@@ -72,7 +75,7 @@ def run(context: Context) -> Outcome:
         details={"variable": probe.names[0], "sd_ratio": ratio, **fit.spread().classical},
         charts=(spread_chart(fit, variable, spread),),
         allowed=_allowance(fit),
-        fault=lambda: _fault(context, probe, ratio, pattern),
+        fault=lambda: _fault(context, found.hits, ratio, pattern),
     )
 
 
@@ -122,7 +125,7 @@ def _allowance(fit: Fit) -> str:
     return fit.model.covariance.allowance
 
 
-def _fault(context: Context, probe: Probe, ratio: float, pattern: str) -> Fault:
+def _fault(context: Context, hits: Sequence[Hit], ratio: float, pattern: str) -> Fault:
     fit, family = context.fit, context.model.response.family
     beyond = when(
         not family.has_constant_variance, f", relative to what the {family} family expects"
@@ -132,12 +135,17 @@ def _fault(context: Context, probe: Probe, ratio: float, pattern: str) -> Fault:
     robust, moved = _robust_ratios(context), _error_change(context)
     if robust and moved < _NEGLIGIBLE_CHANGE:
         harm, advice = "prediction intervals are off", _MODEL_THE_SPREAD
+    moves: tuple[Move, ...] = (robust_move(fit.model),)
+    step = best_for_second_part(context.sampled().fit, hits) if family.second_part else None
+    if step:  # the model has a predictor for its spread
+        advice, moves = f"{action(fit.model, step.moves)}.", step.moves
     return Fault(
         f"the spread of the residuals {pattern}",
         f"Spread {pattern}",
         f"The spread of the residuals {pattern}{beyond}.",
         advice,
-        consequence=f"This does not bias the coefficients, but {harm}.",
+        consequence=f"This {'hardly biases' if step else 'does not bias'} the coefficients, "
+        f"but {harm}.",
         size=(ratio, _severity(ratio, moved)),
         effect_text=sentences(
             f"Allowing for chance, the residual standard deviation is {number(ratio)} times as "
@@ -147,7 +155,7 @@ def _fault(context: Context, probe: Probe, ratio: float, pattern: str) -> Fault:
             f"{percent(MINOR_CHANGE)}, counts as minor.",
         ),
         reach=Reach.USUAL if _severity(ratio, moved) >= 1 else Reach.NONE,
-        moves=(robust_move(fit.model),),
+        moves=moves,
     )
 
 

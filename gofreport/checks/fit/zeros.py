@@ -5,11 +5,16 @@ import numpy as np
 from gofreport.checks import needs
 from gofreport.checks.charts.shapes import null_chart, rootogram
 from gofreport.checks.context import Context
+from gofreport.checks.fit.zero_part import judge_zero_part
 from gofreport.checks.outcome import Check, Fault, Outcome, Reach
 from gofreport.checks.wording import simulations
 from gofreport.fits.bootstrap import Replicates
+from gofreport.fits.capabilities import NotApplicable
+from gofreport.fits.interface import Fit
+from gofreport.model.changes import SetFamily
 from gofreport.repair.families import (
     LEAST_GAIN,
+    to_counts,
     zero_inflation,
 )
 from gofreport.runtime.arrays import Array
@@ -17,6 +22,7 @@ from gofreport.runtime.words import (
     counted,
     number,
     percent,
+    when,
 )
 
 MINOR_GAP = 0.02  # share of all rows; a convention
@@ -28,6 +34,8 @@ _LEAST_SHARE = 1e-3  # what fitting absorbs is only approximate, and must not le
 
 def run(context: Context) -> Outcome:
     fit, law = context.fit, context.fit.law()
+    if plain := fit.model.response.family.without_zero_part:
+        return judge_zero_part(context, SetFamily(plain, fit.model.response.link))
     test = context.bootstrap.test_z_score("zeros", _excess_zeros)
     observed, expected = int((fit.model.response.y == 0).sum()), float(law.mass(np.zeros(1)).sum())
     gap = (observed - expected) / fit.model.n_rows
@@ -64,17 +72,18 @@ def _excess_zeros(data: Replicates, rng: np.random.Generator) -> Array:
 def _fault(context: Context, tally: str, gap: float, observed: int) -> Fault:
     amount, family = "too many" if gap > 0 else "too few", context.model.response.family
     advice = "Use a zero-inflated or a hurdle model, which gives the zeros a process of their own."
-    reach, beyond = Reach.USUAL, ""
+    reach, beyond, move = Reach.USUAL, "", None
     if not context.fit.law().is_count:
         advice = "Try another variance power, or model the zeros and the amounts separately."
     elif gap < 0:
         advice = "If zeros could not be recorded, use a zero-truncated model; else a hurdle model."
         reach, beyond = Reach.USUAL if observed else Reach.WIDE, "family:truncated"
+        move = to_counts(context.fit, "hurdle" if observed else "truncated")
     elif (inflation := zero_inflation(context.sampled().fit)).gain >= LEAST_GAIN:
         # Overdispersion brings extra zeros too, so zeros lead only if they explain the data better.
         reach = Reach.WIDE if inflation.explains_spread else Reach.USUAL
         advice += f" About {percent(inflation.share)} of the rows would then always be zero."
-        beyond = "family:zero_inflated"
+        beyond, move = "family:zero_inflated", to_counts(context.fit, "zero_inflated")
     return Fault(
         f"there are {amount} zeros for the {family} family",
         f"{amount.capitalize()} zeros",
@@ -82,9 +91,15 @@ def _fault(context: Context, tally: str, gap: float, observed: int) -> Fault:
         advice,
         effect_text=f"The difference is {percent(abs(gap))} of all rows. "
         f"Under {percent(MINOR_GAP)} counts as minor.",
-        beyond=beyond,
+        moves=(move,) if move else (),
+        beyond=when(not move, beyond),
         reach=reach,
     )
+
+
+def _has_free_zeros(fit: Fit) -> None:
+    if reason := fit.model.response.family.why_zeros_are_settled:
+        raise NotApplicable(reason)
 
 
 CHECK = Check(
@@ -98,7 +113,8 @@ CHECK = Check(
         needs.that(
             lambda fit: fit.law().has_zeros, "The {family} family gives no special place to zero."
         ),
-        needs.assumed_law,
+        _has_free_zeros,
+        lambda fit: fit.model.response.family.without_zero_part or needs.assumed_law(fit),
     ),
     sought="a wrong number of zeros",
 )

@@ -42,14 +42,11 @@ class ClassCoefficients(Coefficients):
             np.inf if count is None else max(count - 1.0, 1.0),
             (count or model.n_rows) if covariance.is_sandwich else None,
         )
-        estimates, errors = np.zeros(size), np.full(size, np.inf)
-        estimates[fitted], errors[fitted] = joint.coef, np.sqrt(np.diag(joint.covariance))
         untestable = dict.fromkeys(fitted[refit.separated.ravel()].tolist(), Untestable.SEPARATED)
         for column, partners in self.aliased.items():
             places = model.coefficients_of(np.array([column, *partners]))
             untestable |= dict.fromkeys(places.tolist(), Untestable.ALIASED)
-        errors[list(untestable)] = np.inf
-        return Intervals(estimates, errors, joint.df, joint, untestable)
+        return Intervals.of(joint, size, untestable)
 
     @property
     def method(self) -> str:
@@ -79,9 +76,9 @@ class ClassCoefficients(Coefficients):
         if is_quick and not self.model.covariance.is_sandwich:
             tests = {name: self._likelihood_test(group) for name, group in groups.items()}
             return tests, f"Likelihood ratio tests{across}, or score tests where more cautious."
-        return {
-            name: self._wald_test(group) for name, group in groups.items()
-        }, f"Wald tests{across}."
+        wanted = {name: self.model.coefficients_of(group) for name, group in groups.items()}
+        tests = {name: joint_wald_test(self.intervals, each) for name, each in wanted.items()}
+        return tests, f"Wald tests{across}."
 
     def collinearity(self) -> Collinearity:
         problem = self.refit.problem
@@ -131,18 +128,19 @@ class ClassCoefficients(Coefficients):
         statistic = max(min(float(rao), found.deviance - self.refit.best.deviance), 0.0)
         return GroupTest(statistic, float(special.chdtrc(size, statistic)))
 
-    def _wald_test(self, group: Array) -> GroupTest | None:
-        found, wanted = self.intervals, self.model.coefficients_of(group)
-        if not found.untestable.keys().isdisjoint(wanted.tolist()):
-            return None
-        own, errors = (
-            np.isin(found.joint.columns, wanted),
-            found.standard_errors[found.joint.columns],
-        )
-        correlation = (found.joint.covariance / np.outer(errors, errors))[np.ix_(own, own)]
-        spread, axes = np.linalg.eigh(correlation)
-        if spread[0] <= 1e-14 * spread[-1]:  # as with fewer clusters than coefficients
-            return None
-        statistic = float(((found.joint.coef / errors)[own] @ axes) ** 2 @ (1 / spread))
-        df = min(found.joint.df, 1e9)
-        return GroupTest(statistic, float(special.fdtrc(len(spread), df, statistic / len(spread))))
+
+def joint_wald_test(found: Intervals, wanted: Array) -> GroupTest | None:
+    """That these coefficients are all zero."""
+    if not found.untestable.keys().isdisjoint(wanted.tolist()):
+        return None
+    own, errors = (
+        np.isin(found.joint.columns, wanted),
+        found.standard_errors[found.joint.columns],
+    )
+    correlation = (found.joint.covariance / np.outer(errors, errors))[np.ix_(own, own)]
+    spread, axes = np.linalg.eigh(correlation)
+    if spread[0] <= 1e-14 * spread[-1]:  # as with fewer clusters than coefficients
+        return None
+    statistic = float(((found.joint.coef / errors)[own] @ axes) ** 2 @ (1 / spread))
+    df = min(found.joint.df, 1e9)
+    return GroupTest(statistic, float(special.fdtrc(len(spread), df, statistic / len(spread))))

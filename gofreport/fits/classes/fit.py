@@ -19,11 +19,12 @@ from gofreport.fits.classes.margin import Margin
 from gofreport.fits.classes.refit import ClassRefit, refit_classes
 from gofreport.fits.classes.scores import StackedScores, orthonormal_span
 from gofreport.fits.glm.fit import GlmFit
-from gofreport.fits.interface import MEAN, MIN_DF, Fit
+from gofreport.fits.interface import MEAN, MIN_DF, Fit, independent_units
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import Change, SetErrors, SetUnits
 from gofreport.model.response import Response
 from gofreport.runtime.arrays import Array
+from gofreport.solvers.linalg import aliasing
 
 _NO_SHAPE = "The classes' probabilities fix the whole distribution, and other checks test those."
 
@@ -130,17 +131,7 @@ class ClassFit(Fit):
 
     @cached_property
     def _aliasing(self) -> tuple[dict[int, list[int]], Array]:
-        X, columns = self.model.X, self._any_refit.columns
-        left_out = np.setdiff1d(np.arange(X.shape[1]), columns)
-        vectors = np.zeros((X.shape[1], len(left_out)))
-        if len(left_out) and len(columns):
-            combinations = np.linalg.lstsq(X[:, columns], X[:, left_out], rcond=None)[0]
-            vectors[columns] = np.where(np.abs(combinations) > 1e-6, combinations, 0.0)
-        aliased = {
-            int(j): np.flatnonzero(v).tolist() for j, v in zip(left_out, vectors.T, strict=True)
-        }
-        vectors[left_out] = -np.eye(len(left_out))
-        return aliased, vectors
+        return aliasing(self.model.X, self._any_refit.columns)
 
     @cached_property
     def _estimation(self) -> Estimation:
@@ -205,12 +196,10 @@ class ClassFit(Fit):
 
     @cached_property
     def _scores(self) -> StackedScores:
-        model = self.model
-        if model.units is None and model.covariance.allows_dependence:
-            raise NotApplicable(model.dependence_reason)
-        if model.response.effective_size < MIN_DF:
+        units = independent_units(self.model)
+        if self.model.response.effective_size < MIN_DF:
             raise NotApplicable("Too few rows lie outside the commonest class to test the fit.")
-        return self._refit.scores(None if model.units is None else model.units.codes)
+        return self._refit.scores(units)
 
     @cached_property
     def _coefficients(self) -> Coefficients:

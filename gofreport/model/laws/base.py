@@ -58,6 +58,16 @@ class Law(ABC):
         """P(Y = y)."""
         return np.zeros(np.broadcast_shapes(np.shape(y), self.mean.shape))
 
+    def tail_probabilities(self, y: Array) -> Array:
+        """Two-sided."""
+        below = self.cdf(y)
+        above = np.maximum(1 - below, 1e-16) + self.mass(y)
+        return np.minimum(2 * np.minimum(below, above), 1.0)
+
+    def spread_part(self, y: Array) -> tuple["Law", Array | float]:
+        """The law and the rows that show extra spread. A zero part would drown it."""
+        return self, 1.0
+
     def quantile_residuals(self, y: Array, rng: np.random.Generator) -> Array:
         """Uniform under the model: a point mass is spread at random over its interval."""
         levels = self.cdf(y)

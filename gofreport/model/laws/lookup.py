@@ -1,9 +1,13 @@
-"""The law behind a GLM's family, where there is one."""
+"""The law behind a family, where there is one."""
 
 from gofreport.model.laws.base import GlmLaw
+from gofreport.model.laws.beta import BetaLaw
 from gofreport.model.laws.continuous import GammaLaw, GaussianLaw, InverseGaussianLaw, TweedieLaw
 from gofreport.model.laws.counts import BinomialLaw, NegativeBinomialLaw, PoissonLaw
+from gofreport.model.laws.modified_counts import ModifiedCountLaw
+from gofreport.model.laws.row_law import RowLaw
 from gofreport.model.response import Response
+from gofreport.model.two_part import Counts, RowFamily
 from gofreport.runtime.arrays import Array
 
 _BY_FAMILY: dict[str, type[GlmLaw]] = {
@@ -32,3 +36,11 @@ def why_no_law(response: Response) -> str | None:
 def law_of(response: Response, mu: Array) -> GlmLaw:
     """With means `mu` and a dispersion of 1. Ask `why_no_law` first."""
     return _BY_FAMILY[response.family.name](mu, response.weights, response.family)
+
+
+def row_law(response: Response, eta: Array) -> RowLaw:
+    """For a family with several predictors, which lie along the first axis of `eta`."""
+    family = response.family
+    assert isinstance(family, RowFamily)
+    kind = ModifiedCountLaw if isinstance(family, Counts) else BetaLaw
+    return kind.at(family, response.link, eta)

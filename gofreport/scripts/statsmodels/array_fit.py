@@ -10,17 +10,17 @@ import pandas as pd
 
 from gofreport.adapters.verification import spread_rows
 from gofreport.model.canonical import CanonicalModel
-from gofreport.model.changes import AddTerm, Move, Reexpress, Rescale
+from gofreport.model.changes import AddTerm, AddToPart, Move, Reexpress, Rescale
 from gofreport.model.design import unique_names
 from gofreport.model.features import Feature, Operand
 from gofreport.runtime.arrays import Array
 from gofreport.scripts.columns import Edits, Layout, edit_columns
 from gofreport.scripts.listing import Listing
 from gofreport.scripts.response import rescaled
-from gofreport.scripts.statsmodels.design import Design, used_rows
+from gofreport.scripts.statsmodels.design import Design, maker, used_rows
 from gofreport.scripts.statsmodels.dispatch import estimator_of
 from gofreport.scripts.statsmodels.estimator import Estimator
-from gofreport.scripts.statsmodels.random_part import random_arrays
+from gofreport.scripts.statsmodels.random_part import effects_after, random_arrays
 from gofreport.scripts.statsmodels.rows import Selection
 from gofreport.scripts.statsmodels.scope import is_close
 from gofreport.scripts.statsmodels.source import ROWS, Source, Unwritable, cast, literal
@@ -74,10 +74,12 @@ class ArrayFit(Design):
                 raise Unwritable
         if any(o.name not in self.model.variables or o.function == "elapsed" for o in operands):
             raise Unwritable
+        if isinstance(move, AddToPart):
+            self.second_design([move], Listing({}), "second")
         self._random_part([move], Listing({}))
 
     def _random_part(self, moves: Sequence[Move], listing: Listing) -> dict[str, str]:
-        effects, theirs = self.model.covariance.effects, self.results.model
+        effects, theirs = effects_after(self.model, moves), self.results.model
         return (
             {} if effects is None else random_arrays(effects, theirs, moves, self.source, listing)
         )
@@ -110,9 +112,14 @@ class ArrayFit(Design):
             if isinstance(move, Rescale):
                 listing.lines.append(f"y_new = {rescaled(y + small, move.scale)}")
                 y, small = "y_new", ""
-        if name == "MNLogit" and self.estimator.name != name:  # its thresholds were the intercepts
+        if (
+            name == "MNLogit" and self.estimator.name == "OrderedModel"
+        ):  # its thresholds were the intercepts
             X = f"sm.add_constant({X})"
-        return name if name == "OrderedModel" else f"sm.{name}", [y, X], None
+        if name == "OrderedModel" and (at := self.model.origin.constant_position) is not None:
+            label = literal(self.X.columns[at]) if isinstance(self.X, pd.DataFrame) else ""
+            X = f"{X}.drop(columns={label})" if label else f"np.delete({X}, {at}, axis=1)"
+        return maker(name, False, listing), [y, X], None
 
     def _edited(
         self, moves: Sequence[Move], selection: Selection, X: str, arguments: dict[str, str]

@@ -27,7 +27,9 @@ class ClassEstimator(Estimator):
         if isinstance(move, SetErrors):
             return move.kind != "scale"
         if isinstance(move, SetFamily):
-            return move.family.name == "multinomial" and not self.offsets
+            model = self.source.model
+            is_plain = model.intercept and not (self.weights or model.own_groups)
+            return is_plain and not model.response.offset.any()
         return not isinstance(move, SetLink | UseAsExposure)
 
     def after(self, moves: Sequence[Move]) -> Target:
@@ -39,7 +41,6 @@ class ClassEstimator(Estimator):
     def arguments(self, target: Target, listing: Listing) -> dict[str, str]:
         if target.name == "MNLogit":
             return {}
-        listing.imports.add("from statsmodels.miscmodels.ordinal_model import OrderedModel")
         return {"distr": quoted(target.link.name), **self._offset_arguments(target, listing)}
 
     def solver(self, target: Target) -> list[str]:

@@ -33,6 +33,7 @@ class Target:
     exposure: str | None  # the variable that a move has made the exposure
     errors: SetErrors | None
     is_surer: bool = False  # it takes an optimiser that is slower and surer
+    method: str = ""  # an optimiser that a move has named
 
 
 @dataclass(eq=False)

@@ -30,7 +30,7 @@ def family_code(family: Family, link: Link, theirs: Any = None) -> str:
     name = family.name.title().replace("_", "")
     if type(theirs).__name__ == "Tweedie":  # which we read as Poisson or Gamma at their powers
         name = "Tweedie"
-    arguments = [] if link.name == _ACCEPTED[name][0] else [f"link={_link_code(link)}"]
+    arguments = [] if link.name == _ACCEPTED[name][0] else [f"link={link_code(link)}"]
     if name == "Tweedie":
         arguments.append(f"var_power={float(family.power)!r}")
         arguments += ["eql=True"] * bool(getattr(theirs, "eql", False))
@@ -41,7 +41,7 @@ def family_code(family: Family, link: Link, theirs: Any = None) -> str:
     return f"sm.families.{name}({', '.join(arguments)})"
 
 
-def _link_code(link: Link) -> str:
+def link_code(link: Link) -> str:
     if link.name in ("power", "nbinom"):
         name = "Power" if link.name == "power" else "NegativeBinomial"
         return f"sm.families.links.{name}({float(link.parameter)!r})"

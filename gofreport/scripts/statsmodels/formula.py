@@ -84,7 +84,9 @@ class Draft:
                     text = centred.get(piece.name)
                     text = text and text.replace('"center"', self.spelling.text("center"))
                     self._replace([piece], [replace(piece, factors=(text,))] if text else [])
-            case SetFamily() if self._has_categorical_response:  # MNLogit takes only numbers
+            case SetFamily() if (
+                self.model.response.has_classes and self._has_categorical_response
+            ):  # MNLogit takes only numbers
                 self.response = self.spelling.call("I", f"{self.response}.cat.codes")
             case Rescale():
                 code, name = as_operand(self.response), plain_name(self.response, ("I",))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,17 @@ import pandas as pd
 from gofreport.adapters.formulas.engines import read_formula
 from gofreport.adapters.formulas.text import as_operand
 from gofreport.model.canonical import CanonicalModel
-from gofreport.model.changes import AddTerm, DropTerms, Move, Reexpress, UseAsExposure
+from gofreport.model.changes import AddTerm, AddToPart, DropTerms, Move, Reexpress, UseAsExposure
 from gofreport.model.features import Operand
 from gofreport.scripts.listing import WIDTH, Listing, quoted
-from gofreport.scripts.statsmodels.design import Design, used_rows
+from gofreport.scripts.statsmodels.design import Design, maker, used_rows
 from gofreport.scripts.statsmodels.dispatch import estimator_of
 from gofreport.scripts.statsmodels.formula import Draft, Piece
 from gofreport.scripts.statsmodels.grouped import was_trimmed
-from gofreport.scripts.statsmodels.random_part import random_formulas
+from gofreport.scripts.statsmodels.random_part import effects_after, random_formulas
 from gofreport.scripts.statsmodels.rows import Selection
 from gofreport.scripts.statsmodels.scope import declare, outside_names, still_fits
+from gofreport.scripts.statsmodels.second_part import added_features, formula_design, formula_terms
 from gofreport.scripts.statsmodels.source import ROWS, Source, Unwritable
 from gofreport.scripts.statsmodels.spelling import Spelling
 from gofreport.scripts.statsmodels.syntax import names_in
@@ -82,7 +84,7 @@ class FormulaFit(Design):
         model, draft = self.source.model, self._draft([])
         operands: Sequence[Operand] = ()
         match move:
-            case AddTerm(feature=feature):
+            case AddTerm(feature=feature) | AddToPart(feature=feature):
                 operands = feature.operands
             case Reexpress(operand=operand):
                 operands = (operand,)
@@ -92,9 +94,12 @@ class FormulaFit(Design):
                     for term in shared
                 ):
                     raise Unwritable
-        known = {variable.name: variable for variable in model.candidates} | dict(model.variables)
+        others = (*model.candidates, *(model.side.variables if model.side else ()))
+        known = {variable.name: variable for variable in others} | dict(model.variables)
         if not all(name in known and self.spelling.reaches(known[name]) for name, _ in operands):
             raise Unwritable
+        if isinstance(move, AddToPart):
+            self.second_design([move], Listing({}), "")
         draft.apply(move)
         self._check_coding(draft, move)
         self._random_part([move], draft)
@@ -124,12 +129,27 @@ class FormulaFit(Design):
             declare(listing, module, _MODULES[module])
         has_arrays = any(ROWS in code for code in arguments.values())
         (table,) = selection.write({self.source.name: self.source.table}, has_arrays).values()
-        maker = f"sm.{name}.from_formula" if name == "NegativeBinomialP" else f"smf.{name.lower()}"
-        maker = f"{name}.from_formula" if name == "OrderedModel" else maker
-        return maker, [_wrapped(formula), f"data={table}" if name == "GEE" else table], formula
+        first = [_wrapped(formula), f"data={table}" if name == "GEE" else table]
+        return maker(name, True, listing), first, formula
+
+    def second_design(self, moves: Sequence[Move], listing: Listing, key: str) -> str | None:
+        if self._second_terms is None:
+            return super().second_design(moves, listing, key)
+        draft = self._draft([])
+        for feature in added_features(self.source.model, moves):
+            draft.apply(AddTerm(feature))
+        added = (":".join(piece.factors) for piece in draft.pieces[len(self.pieces) :])
+        terms = [*self._second_terms, *added]
+        for module in self._modules(" + ".join(terms)):
+            declare(listing, module, _MODULES[module])
+        return formula_design(terms) if terms else None
+
+    @cached_property
+    def _second_terms(self) -> list[str] | None:
+        return formula_terms(self.source, self.spelling.outside)
 
     def _random_part(self, moves: Sequence[Move], draft: Draft) -> dict[str, str]:
-        effects, theirs = self.source.model.covariance.effects, self.estimator.results.model
+        effects, theirs = effects_after(self.source.model, moves), self.estimator.results.model
         return {} if effects is None else random_formulas(effects, theirs, moves, draft)
 
     def _draft(self, moves: Sequence[Move]) -> Draft:

@@ -11,6 +11,7 @@ import pandas as pd
 from gofreport.adapters.statsmodels.grouped import given_times
 from gofreport.model.changes import (
     AddComponent,
+    AddRandomIntercept,
     AddRandomSlope,
     Move,
     Reexpress,
@@ -54,6 +55,8 @@ class GroupedEstimator(Estimator):
     def allows(self, move: Move) -> bool:
         covariance = self.source.model.covariance
         match move:
+            case AddRandomIntercept():
+                return self.name == "OLS"
             case SetErrors(kind, grouping):
                 if kind != "cluster" or covariance.working is None:
                     return False
@@ -68,7 +71,7 @@ class GroupedEstimator(Estimator):
     def after(self, moves: Sequence[Move]) -> Target:
         needs_gee = any(isinstance(m, UseGee | SetFamily | SetLink | UseAsExposure) for m in moves)
         is_surer = any(isinstance(move, Reoptimise) for move in moves)
-        name = "GEE" if needs_gee else self.name
+        name = "GEE" if needs_gee or self.name == "GEE" else "MixedLM"
         return replace(super().after(moves), name=name, is_surer=is_surer)
 
     def arguments(self, target: Target, listing: Listing) -> dict[str, str]:
@@ -101,7 +104,7 @@ class GroupedEstimator(Estimator):
         if target.name == "GEE":
             return []
         surer = ['method="powell"', "ftol=1e-10"] * target.is_surer
-        return [*["reml=False"] * (not self.results.reml), *surer]
+        return [*["reml=False"] * (not getattr(self.results, "reml", True)), *surer]
 
     def _can_fit(self, family: Family, link: Link) -> bool:
         return not family.has_estimated_shape and super()._can_fit(family, link)

@@ -4,11 +4,18 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from gofreport.model.changes import AddComponent, AddRandomSlope, Move
+from gofreport.model.canonical import CanonicalModel
+from gofreport.model.changes import AddComponent, AddRandomIntercept, AddRandomSlope, Move
 from gofreport.model.random_effects import INTERCEPT, RandomEffects
 from gofreport.scripts.listing import Listing, call, quoted
 from gofreport.scripts.statsmodels.formula import Draft
-from gofreport.scripts.statsmodels.source import Source, Unwritable
+from gofreport.scripts.statsmodels.source import TABLE, Source, Unwritable
+
+
+def effects_after(model: CanonicalModel, moves: Sequence[Move]) -> RandomEffects | None:
+    """The user's own, or the intercept that a move has added."""
+    added = (move.apply(model) for move in moves if isinstance(move, AddRandomIntercept))
+    return next(added, model).covariance.effects
 
 
 def random_formulas(
@@ -16,9 +23,12 @@ def random_formulas(
 ) -> dict[str, str]:
     """They are read back from the names of their columns."""
     shared = _terms(["Intercept" if name == INTERCEPT else name for name in effects.names])
+    given = (
+        zip(model.exog_vc.names, model.exog_vc.colnames, strict=True) if effects.components else ()
+    )
     components = {
         name: _terms(column for columns in by_group for column in columns)
-        for name, by_group in zip(model.exog_vc.names, model.exog_vc.colnames, strict=True)
+        for name, by_group in given
     }
     spelling = draft.spelling
     for move in moves:
@@ -48,7 +58,9 @@ def random_arrays(
     if effects.names == (INTERCEPT,) and not slopes:
         return {}
     meaning = "the columns of your fit's random effects"
-    own = source.borrow(listing, "exog_re", model.exog_re, source.used, meaning)
+    own = f"np.ones(len({TABLE}))"
+    if effects.names != (INTERCEPT,):
+        own = source.borrow(listing, "exog_re", model.exog_re, source.used, meaning)
     added = [source.number(operand.name) for operand in slopes]
     return {"exog_re": f"np.c_[{', '.join([own, *added])}]" if added else own}
 

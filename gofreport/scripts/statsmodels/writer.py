@@ -9,6 +9,7 @@ import numpy as np
 from gofreport.adapters.statsmodels.fit import unwrap_results
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import (
+    AddRandomIntercept,
     AddTerm,
     DropRows,
     DropTerms,
@@ -16,19 +17,25 @@ from gofreport.model.changes import (
     Reexpress,
     Rescale,
     SetErrors,
+    SetFamily,
     SetLink,
     UseAsExposure,
 )
 from gofreport.runtime.quiet import ignoring_warnings
 from gofreport.scripts.listing import WIDTH, Listing, call, quoted
 from gofreport.scripts.statsmodels.array_fit import ArrayFit
+from gofreport.scripts.statsmodels.classes import ClassEstimator
 from gofreport.scripts.statsmodels.design import Design
+from gofreport.scripts.statsmodels.dispatch import estimator_of
 from gofreport.scripts.statsmodels.errors import FIRST_FIT_SCALE, Errors, new_errors, users_errors
+from gofreport.scripts.statsmodels.estimator import Estimator
 from gofreport.scripts.statsmodels.formula_fit import FormulaFit
 from gofreport.scripts.statsmodels.grouped import GroupedEstimator
 from gofreport.scripts.statsmodels.random_part import free_option
 from gofreport.scripts.statsmodels.rows import Selection
+from gofreport.scripts.statsmodels.second_part import keyword
 from gofreport.scripts.statsmodels.source import Unwritable
+from gofreport.scripts.statsmodels.two_part import TwoPartEstimator
 from gofreport.scripts.writer import Script, Writer
 
 _IMPORTS = {
@@ -45,7 +52,10 @@ def results_writer(model: CanonicalModel, fitted: Any) -> Writer | None:
     results = unwrap_results(fitted)
     # A penalty too slight to show in the coefficients still leaves no covariance type.
     if model.origin.penalty != "none" or not (
-        hasattr(results, "cov_type") or model.own_groups or model.response.has_classes
+        hasattr(results, "cov_type")
+        or model.own_groups
+        or model.response.has_classes
+        or model.second
     ):
         return None
     kind = ArrayFit if model.origin.formula is None else FormulaFit
@@ -66,7 +76,8 @@ class ResultsWriter(Writer):
 
     def allows(self, move: Move) -> bool:
         design = self.design
-        if isinstance(move, SetErrors) and move.grouping and not self._knows(move.grouping):
+        is_grouped = isinstance(move, SetErrors | AddRandomIntercept) and move.grouping
+        if is_grouped and not self._knows(is_grouped):
             return False
         if not design.can_select:
             sorts = isinstance(move, SetErrors) and move.kind == "hac"
@@ -80,7 +91,11 @@ class ResultsWriter(Writer):
             design.check(move)
         except Unwritable:
             return False
-        return design.estimator.allows(move)
+        return self._estimator([move]).allows(move)
+
+    @property
+    def has_other_classes(self) -> bool:
+        return type(self.design.estimator) in (Estimator, ClassEstimator, TwoPartEstimator)
 
     @property
     def is_quick(self) -> bool:
@@ -102,7 +117,7 @@ class ResultsWriter(Writer):
             return None
 
     def write(self, moves: Sequence[Move]) -> Script:
-        design, estimator = self.design, self.design.estimator
+        design, estimator = self.design, self._estimator(moves)
         listing, target = design.listing(), estimator.after(moves)
         arguments = estimator.arguments(target, listing)
         with ignoring_warnings():
@@ -113,6 +128,10 @@ class ResultsWriter(Writer):
                 errors = users_errors(estimator, target, is_rescaled, listing)
             else:
                 errors = new_errors(estimator, target, target.errors, listing)
+        if key := keyword(target.name):  # its design cannot drop missing rows with the others
+            second = design.second_design(moves, listing, key)
+            arguments |= {key: second} if second else {}
+            errors.needs_exact_rows |= bool(second)
         selection = self._select(moves, listing, arguments, errors)
 
         # The design sees every expression that reads rows, and may add an argument.
@@ -131,6 +150,12 @@ class ResultsWriter(Writer):
             listing.lines.append(_fitted(f"fit = {maker}(", [*first, *given], options))
         _import_modules(listing)
         return Script(str(listing), listing.inputs, selection.rows, formula)
+
+    def _estimator(self, moves: Sequence[Move]) -> Estimator:
+        own = self.design.estimator
+        if any(isinstance(move, SetFamily | AddRandomIntercept) for move in moves):
+            return estimator_of(own.source, own.results, moves)
+        return own
 
     def _select(
         self, moves: Sequence[Move], listing: Listing, arguments: dict[str, str], errors: Errors
@@ -182,7 +207,7 @@ def _needs_exact_rows(move: Move) -> bool:
             return operand.function == "elapsed"
         case SetErrors():
             return bool(move.grouping)
-    return isinstance(move, DropTerms | UseAsExposure)
+    return isinstance(move, DropTerms | UseAsExposure | AddRandomIntercept)
 
 
 def _has_gaps(design: Design) -> bool:

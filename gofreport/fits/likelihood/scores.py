@@ -1,0 +1,60 @@
+"""Each row's scores, made uncorrelated, so that they stack like the rows of a GLM."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gofreport.fits.capabilities import Spread
+from gofreport.fits.classes.scores import StackedScores
+from gofreport.fits.glm.spread import held_out_variable
+from gofreport.fits.likelihood.refit import LikelihoodRefit
+from gofreport.inference.sandwich import leave_one_out
+from gofreport.inference.scores import Scores
+from gofreport.runtime.arrays import Array
+from gofreport.solvers.linalg import leverages, orthonormal_basis
+
+_JITTER = 1e-8  # of the diagonal: a row that can only be zero has no information on its counts
+
+
+def stacked_scores(refit: LikelihoodRefit, clusters: Array | None) -> StackedScores:
+    """With a loading for each predictor."""
+    loadings, residuals = _whitened(refit)
+    columns = [
+        (loadings[:, :, [k]] * design[:, None, :]).reshape(residuals.size, -1)
+        for k, design in enumerate(refit.problem.designs)
+    ]
+    ones, values = np.ones(residuals.size), residuals.ravel()
+    basis, _ = orthonormal_basis(np.hstack(columns), ones, False)
+    values = values - basis @ (values @ basis)
+    return StackedScores(
+        values, ones, basis, leverages(basis), clusters=clusters, loadings=loadings
+    )
+
+
+def precision_spread(refit: LikelihoodRefit, clusters: Array | None) -> Spread:
+    """The precision's score, less what the mean's score predicts of it, and of opposite sign."""
+    loadings, residuals = _whitened(refit)
+    main, second = refit.problem.designs
+    mean_basis, _ = orthonormal_basis(main, loadings[:, 0, 0], False)
+    leverage, weights = leverages(mean_basis), loadings[:, 1, 1]
+    # A row draws the mean towards itself, and so looks more precise than it is. The score of a
+    # normal row would be (1 - z²) / sqrt(2), and fitting takes its leverage from z².
+    sizes = leverage / np.sqrt(2) - residuals[:, 1]
+    basis, _ = orthonormal_basis(second, weights, False)
+    scores = Scores(sizes - basis @ (sizes @ basis), weights, basis, leverages(basis))
+    eta, root_weight = refit.law.eta[0], loadings[:, 0, 0]
+    held_out = eta - leverage * leave_one_out(residuals[:, 0], leverage) / root_weight
+    fitted = held_out_variable(eta, held_out, root_weight, len(refit.parts[0].columns), 1.0)
+    return Spread(replace(scores, clusters=clusters), fitted, {})
+
+
+def _whitened(refit: LikelihoodRefit) -> tuple[Array, Array]:
+    """Rows x steps x predictors, the root of the information; and rows x steps, the residuals."""
+    information = refit.information
+    sds = np.sqrt(np.maximum(np.einsum("nkk->nk", information), 1e-200))
+    correlation = information / sds[:, :, None] / sds[:, None, :]
+    correlation[:, *np.diag_indices(sds.shape[1])] = 1 + _JITTER
+    lower = np.linalg.cholesky(correlation)
+    scores = refit.law.scores(refit.problem.response.y).T / sds
+    residuals = np.linalg.solve(lower, scores[:, :, None])[:, :, 0]
+    return lower.transpose(0, 2, 1) * sds[:, None, :], residuals
