@@ -19,6 +19,7 @@ from gofreport.model.changes import (
     DropTerms,
     Move,
     Reexpress,
+    Reoptimise,
     Rescale,
     SetErrors,
     SetFamily,
@@ -54,7 +55,7 @@ class Proposal:
         self._request, self._writer = request, request.writer
         self._refits: dict[tuple[int, ...], Refitted] = {}
         self._outcomes: dict[tuple[tuple[int, ...], float], Plan] = {}
-        self._with_fixed_alpha: set[int] = set()
+        self._fallback: Move | None = None  # what the whole plan needed to be fitted
         self._failures: dict[int, str] = {}
         self._own_moves = {root.check.key: root.fault.moves for root in roots if root.fault}
         allows = self._writer.can_make if self._writer else lambda move: True
@@ -109,14 +110,15 @@ class Proposal:
         if places not in self._refits:
             moves, step = self.moves(places), self._steps[places[-1]].step
             planned = step.after if step and places == self.coded[: len(places)] else None
-            try:
-                self._refits[places] = self._run(moves, planned)
-            except RefitError:
-                if (fixed := fallback(self._context, moves)) is None:
-                    raise
-                self._refits[places] = self._run([*moves, fixed], planned)
-                if isinstance(fixed, SetFamily) and places == self.coded:
-                    self._with_fixed_alpha.update(places)
+            while places not in self._refits:
+                try:
+                    self._refits[places] = self._run(moves, planned)
+                except RefitError as error:
+                    if (further := fallback(self._context, moves, error)) is None:
+                        raise
+                    moves.append(further)
+            if places == self.coded and len(moves) > len(self.moves(places)):
+                self._fallback = moves[-1]
         return self._refits[places]
 
     def _run(self, moves: list[Move], planned: Fit | None) -> Refitted:
@@ -174,7 +176,14 @@ class Proposal:
     def _suggestion(self, k: int, planned: Planned) -> Suggestion:
         moves, text = planned.moves or planned.wanted, planned.text
         code = self._code_of(k) if k in self.coded else None
-        if k in self._with_fixed_alpha and isinstance(moves[0], SetFamily):
+        if (
+            code
+            and isinstance(self._fallback, Reoptimise)
+            and self._fallback.start
+            and k == self.coded[-1]
+        ):
+            text = sentences(text, "statsmodels needs the starting values that the code gives.")
+        if code and isinstance(self._fallback, SetFamily) and isinstance(moves[0], SetFamily):
             text = sentences(text, "statsmodels could not estimate alpha, so the code fixes it.")
         if k in self._failures:
             text = sentences(text, f"The refit with this step failed: {self._failures[k]}.")

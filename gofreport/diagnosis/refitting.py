@@ -39,6 +39,8 @@ _OTHER_DATA = "it did not give the planned model; the data may have changed sinc
 class RefitError(RuntimeError):
     """The message is a clause that says why."""
 
+    start: tuple[float, ...] = ()  # from which the library would reach the maximum that it missed
+
 
 @dataclass(frozen=True, eq=False)
 class Refitted:
@@ -78,10 +80,18 @@ def refitted(
         _require_sound(fit, planned)
     except NotApplicable as error:
         raise RefitError(f"it has no valid fit ({error})") from error
+    except RefitError as error:
+        if (best := fit.estimation().predictors) is not None:
+            from gofreport.adapters.statsmodels.two_part import library_parameters
+
+            error.start = library_parameters(result.fit, best[:, np.argsort(fit.model.order)])
+        raise
     return Refitted(script, result, fit, places[fit.model.order])
 
 
-def fallback(context: Context, moves: Sequence[Move]) -> SetFamily | Reoptimise | None:
+def fallback(
+    context: Context, moves: Sequence[Move], error: RefitError
+) -> SetFamily | Reoptimise | None:
     """A further move that may let the library fit the model after all."""
     if context.model.covariance.effects or any(isinstance(m, AddRandomIntercept) for m in moves):
         is_done = any(isinstance(move, Reoptimise | UseGee) for move in moves)
@@ -89,7 +99,9 @@ def fallback(context: Context, moves: Sequence[Move]) -> SetFamily | Reoptimise 
     changed = [move.family for move in moves if isinstance(move, SetFamily)]
     family = [context.model.response.family, *changed][-1]
     if isinstance(family, RowFamily):
-        return Reoptimise("nm")
+        tried = [move for move in moves if isinstance(move, Reoptimise)]
+        other = Reoptimise("bfgs", error.start)
+        return None if other in tried or any(move.start for move in tried) else other
     return _with_fixed_alpha(context, moves) if family.has_estimated_shape else None
 
 

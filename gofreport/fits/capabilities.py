@@ -55,6 +55,7 @@ class Estimation:
     inspected_columns: bool = True  # False where aliasing and separation could not be looked for
     is_iterative: bool = False  # even where the model is linear
     optimiser: str = ""  # the library's name for a surer one, if it offers a choice
+    predictors: Array | None = None  # at the maximum, where a row has several
     unbounded: tuple[int, ...] = ()  # the second part's coefficients that have no finite estimate
     # Where the user's estimates rest on a working correlation: those that do not.
     independent: Callable[[], "Coefficients"] | None = None

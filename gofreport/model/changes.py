@@ -319,6 +319,7 @@ class Reoptimise:
     """The same model, by an optimiser that is slower and surer."""
 
     method: str
+    start: tuple[float, ...] = ()  # the library's parameters, where its own start leads astray
     tags = ("optimiser",)
 
     def __str__(self) -> str:

@@ -106,9 +106,9 @@ class LikelihoodProblem:
                 converged = bool(step @ gradient < 1e-3)
                 break
             # A quadratic gains half of this. Towards an infinite estimate, steps fall far short.
-            if gain > _FLATTENING_OUT * step @ gradient:
-                if (trial := at(moved := self._bounded(coef + 2 * size * step)))[1] > value:
-                    coef, (law, value) = moved, trial
+            is_flat = gain > _FLATTENING_OUT * step @ gradient
+            if is_flat and (trial := at(moved := self._bounded(coef + 2 * size * step)))[1] > value:
+                coef, (law, value) = moved, trial
         return LikelihoodSolution(coef, law, value + ridge @ coef**2 / 2, information, converged)
 
     def refit_all(self, y: Array, coef: Array, inverse: Array) -> RowLaw:

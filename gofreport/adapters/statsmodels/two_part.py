@@ -57,13 +57,13 @@ def like_a_glm(model: Any) -> Any:
     The library puts the other parts' names among the columns', and keeps the labels of cut rows.
     """
     model, data = copy.copy(model), copy.copy(model.data)
+    data._cache = dict(getattr(data, "_cache", {}))  # which holds the names and the labels
     names, layout = list(model.exog_names), _layout(model)
     model.second_names = names[layout.second]
     is_renamed = type(model) is not _HURDLE or len(names) > model.exog.shape[1]
     data.xnames = names[layout.main] if is_renamed else names
     if isinstance(data.orig_exog, pd.DataFrame):  # a hurdle has replaced them by x1, x2...
         data.xnames = list(data.orig_exog.columns)
-    data._cache = dict(getattr(data, "_cache", {}))
     if type(model) in _TRUNCATED and (is_cut := data.endog <= model.truncation).any():
         missing = np.unique(np.array(getattr(data, "missing_row_idx", None) or [], dtype=np.intp))
         positions = np.delete(np.arange(len(is_cut) + len(missing)), missing)
@@ -112,7 +112,8 @@ def read_two_part(results: Any, rows: Rows, origin: Origin, offset: Array | None
     )
     record = replace(record, frame=frame, covariance=covariance)
     if not is_finite:
-        return record
+        count = 1 + bool(family.second_part) + family.has_estimated_shape
+        return replace(record, predictors=np.full((count, len(y)), np.nan))
     predictors = [record.user_predictor()]
     predictors += [] if layout.X is None else [layout.X @ params[layout.second]]
     if family.has_estimated_shape:
@@ -120,6 +121,19 @@ def read_two_part(results: Any, rows: Rows, origin: Origin, offset: Array | None
     record = replace(record, coef=params[slopes], predictors=np.array(predictors))
     _verify(model, params, record)
     return record
+
+
+def library_parameters(fitted: Any, predictors: Array) -> tuple[float, ...]:
+    """Those that give these `predictors`, which are in the order of the library's rows."""
+    model, params = fitted.model, np.array(fitted.params, dtype=float)
+    layout, offsets = _layout(model), (getattr(model, key, None) for key in ("offset", "exposure"))
+    offset = sum(each for each in offsets if each is not None and type(model) is not BetaModel)
+    params[layout.main] = np.linalg.lstsq(model.exog, predictors[0] - offset, rcond=None)[0]
+    if layout.X is not None:
+        params[layout.second] = np.linalg.lstsq(layout.X, predictors[1], rcond=None)[0]
+    if len(predictors) > 1 + (layout.X is not None):
+        params[-1] = np.expm1(predictors[-1, 0])
+    return tuple(float(f"{value:.5g}") for value in params)
 
 
 def _layout(model: Any) -> _Layout:
@@ -178,7 +192,7 @@ def _how_fitted(results: Any, origin: Origin, family: RowFamily, is_finite: bool
             "statsmodels takes the log of a truncated model's exposure twice, which gives a wrong "
             "fit. The checks use it as intended. Pass offset=np.log(exposure) instead."
         )
-    if isinstance(family, Counts) and family.second_part:
+    if isinstance(family, Counts) and len(model.second_names) > 1:
         effect = "less" if family.shares_design else "more"
         notes.append(f"In the zero part, a positive coefficient makes a zero {effect} likely.")
     if family.shares_design and _has_alpha(model.model1):

@@ -7,6 +7,7 @@ import numpy as np
 from gofreport.checks import needs
 from gofreport.checks.charts.bins import BinnedSpread, binned_spread
 from gofreport.checks.charts.residuals import spread_chart
+from gofreport.checks.charts.spec import Chart
 from gofreport.checks.context import Context
 from gofreport.checks.fit.variance_search import is_shuffled, spread_search
 from gofreport.checks.outcome import Check, Fault, Outcome, Reach
@@ -15,6 +16,7 @@ from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
 from gofreport.inference.probes import Hit, Probe
 from gofreport.model.changes import Move
+from gofreport.model.features import Operand
 from gofreport.model.terms import Role, Variable
 from gofreport.repair.errors import error_ratios, robust_advice, robust_move
 from gofreport.repair.search import best_for_second_part
@@ -136,9 +138,13 @@ def _fault(context: Context, hits: Sequence[Hit], ratio: float, pattern: str) ->
     if robust and moved < _NEGLIGIBLE_CHANGE:
         harm, advice = "prediction intervals are off", _MODEL_THE_SPREAD
     moves: tuple[Move, ...] = (robust_move(fit.model),)
+    charts: tuple[Chart, ...] | None = None
     step = best_for_second_part(context.sampled().fit, hits) if family.second_part else None
     if step:  # the model has a predictor for its spread
         advice, moves = f"{action(fit.model, step.moves)}.", step.moves
+        variable = Operand(step.variables[0]).raw(fit.model)
+        pattern = f"changes with {variable.name}"
+        charts = (spread_chart(fit, variable, binned_spread(fit, variable)),)
     return Fault(
         f"the spread of the residuals {pattern}",
         f"Spread {pattern}",
@@ -155,6 +161,7 @@ def _fault(context: Context, hits: Sequence[Hit], ratio: float, pattern: str) ->
             f"{percent(MINOR_CHANGE)}, counts as minor.",
         ),
         reach=Reach.USUAL if _severity(ratio, moved) >= 1 else Reach.NONE,
+        charts=charts,
         moves=moves,
     )
 

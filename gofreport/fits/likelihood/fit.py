@@ -17,15 +17,21 @@ from gofreport.fits.capabilities import (
     Separation,
     Spread,
 )
-from gofreport.fits.classes.scores import StackedScores, orthonormal_span
+from gofreport.fits.classes.scores import StackedScores
 from gofreport.fits.glm.dispersion import scaled_deviance
 from gofreport.fits.interface import MEAN, MIN_DF, Fit, independent_units
 from gofreport.fits.likelihood.coefficients import LikelihoodCoefficients
 from gofreport.fits.likelihood.influence import LikelihoodInfluence
 from gofreport.fits.likelihood.refit import LikelihoodRefit, refit_likelihood
-from gofreport.fits.likelihood.scores import precision_spread, stacked_scores
+from gofreport.fits.likelihood.scores import (
+    mean_scores,
+    precision_spread,
+    span_of_columns,
+    stacked_scores,
+)
 from gofreport.fits.likelihood.simulation import likelihood_bootstrap
 from gofreport.inference.exact_fit import fits_exactly
+from gofreport.inference.scores import Scores
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import (
     Change,
@@ -72,8 +78,10 @@ class LikelihoodFit(Fit):
     def predictor(self, part: str = MEAN) -> Predictor:
         return self._predictor
 
-    def scores(self, part: str = MEAN) -> StackedScores:
+    def scores(self, part: str = MEAN) -> Scores:
         """A hurdle's parts share their terms, so a feature is tested in both at once."""
+        if part == MEAN and self.model.response.family.has_free_scale:
+            return self._mean_scores
         scores = self._scores
         if part == MEAN and self.model.response.family.shares_design:
             return replace(
@@ -210,6 +218,7 @@ class LikelihoodFit(Fit):
             separation=separation,
             is_iterative=True,
             optimiser="newton" if is_cut else "bfgs",
+            predictors=refit.best.law.eta,
             unbounded=tuple(lost[lost >= model.n_columns].tolist()),
         )
 
@@ -222,9 +231,7 @@ class LikelihoodFit(Fit):
             nudged = refit.problem.law_at(law.eta + _DIFFERENCE * np.eye(len(law.eta))[k, :, None])
             if np.any(nudged.mean != law.mean):
                 columns.append(design * ((gaps - nudged.gaps(y)) / sd)[:, None])
-        directions = np.hstack(columns).T
-        lengths = np.linalg.norm(directions, axis=1, keepdims=True)
-        basis = orthonormal_span(directions / np.maximum(lengths, 1e-300)).T
+        basis = span_of_columns(np.hstack(columns))
         pearson, df = gaps / sd - basis @ (gaps / sd @ basis), len(y) - basis.shape[1]
         # The spread that counts is that of the part which could have more of it.
         part, counts = law.spread_part(y)
@@ -261,6 +268,10 @@ class LikelihoodFit(Fit):
     @cached_property
     def _scores(self) -> StackedScores:
         return stacked_scores(self._refit, independent_units(self.model))
+
+    @cached_property
+    def _mean_scores(self) -> Scores:
+        return mean_scores(self._refit, independent_units(self.model))
 
     @cached_property
     def _spread(self) -> Spread:

@@ -146,7 +146,8 @@ def _maximum(
     problem: LikelihoodProblem, model: CanonicalModel, start: Array | None
 ) -> LikelihoodSolution:
     given = start if model.user_predictors is None else model.user_predictors
-    near = None if given is None else problem.solve(problem.nearest(given))
+    is_usable = given is not None and np.isfinite(given).all()
+    near = problem.solve(problem.nearest(given)) if given is not None and is_usable else None
     if near and near.converged and given is start:
         return near
     afresh = problem.solve(problem.nearest(_first_guess(problem)))

@@ -1,13 +1,15 @@
 """Each row's scores, made uncorrelated, so that they stack like the rows of a GLM."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from gofreport.fits.capabilities import Spread
-from gofreport.fits.classes.scores import StackedScores
-from gofreport.fits.glm.spread import held_out_variable
+from gofreport.fits.classes.scores import StackedScores, orthonormal_span
+from gofreport.fits.glm.spread import both_sizes, held_out_variable
 from gofreport.fits.likelihood.refit import LikelihoodRefit
+from gofreport.inference.permutation import Exchangeable
 from gofreport.inference.sandwich import leave_one_out
 from gofreport.inference.scores import Scores
 from gofreport.runtime.arrays import Array
@@ -31,6 +33,21 @@ def stacked_scores(refit: LikelihoodRefit, clusters: Array | None) -> StackedSco
     )
 
 
+def mean_scores(refit: LikelihoodRefit, clusters: Array | None) -> Scores:
+    """The first predictor's alone, whose tests estimate their scale as least squares does."""
+    loadings, residuals = _whitened(refit)
+    columns = [loadings[:, 0, [k]] * design for k, design in enumerate(refit.problem.designs)]
+    basis = span_of_columns(np.hstack(columns))
+    values = residuals[:, 0] - basis @ (residuals[:, 0] @ basis)
+    return Scores(values, loadings[:, 0, 0], basis, leverages(basis), clusters=clusters)
+
+
+def span_of_columns(columns: Array) -> Array:
+    """An orthonormal basis, without directions that only rounding tells from the others."""
+    lengths = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    return orthonormal_span((columns / lengths).T).T
+
+
 def precision_spread(refit: LikelihoodRefit, clusters: Array | None) -> Spread:
     """The precision's score, less what the mean's score predicts of it, and of opposite sign."""
     loadings, residuals = _whitened(refit)
@@ -45,7 +62,12 @@ def precision_spread(refit: LikelihoodRefit, clusters: Array | None) -> Spread:
     eta, root_weight = refit.law.eta[0], loadings[:, 0, 0]
     held_out = eta - leverage * leave_one_out(residuals[:, 0], leverage) / root_weight
     fitted = held_out_variable(eta, held_out, root_weight, len(refit.parts[0].columns), 1.0)
-    return Spread(replace(scores, clusters=clusters), fitted, {})
+    exchangeable = None
+    if clusters is None and not len(refit.parts[1].columns):  # shuffles would undo its slopes
+        normal = refit.law.normal_scores(refit.problem.response.y)
+        normal -= mean_basis @ (normal @ mean_basis)
+        exchangeable = Exchangeable(normal, mean_basis, leverage, partial(both_sizes, 0.0))
+    return Spread(replace(scores, clusters=clusters), fitted, {}, exchangeable)
 
 
 def _whitened(refit: LikelihoodRefit) -> tuple[Array, Array]:

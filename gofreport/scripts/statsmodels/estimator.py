@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gofreport.model.changes import Move, SetErrors, SetFamily, SetLink, UseAsExposure
+from gofreport.model.changes import Move, Reoptimise, SetErrors, SetFamily, SetLink, UseAsExposure
 from gofreport.model.families import Family, NegativeBinomial
 from gofreport.model.links import Link
 from gofreport.runtime.arrays import Array
@@ -33,7 +33,7 @@ class Target:
     exposure: str | None  # the variable that a move has made the exposure
     errors: SetErrors | None
     is_surer: bool = False  # it takes an optimiser that is slower and surer
-    method: str = ""  # an optimiser that a move has named
+    optimiser: Reoptimise | None = None
 
 
 @dataclass(eq=False)

@@ -1,5 +1,6 @@
 """The arguments of zero-inflated, hurdle, truncated, generalised Poisson and beta models."""
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,7 +16,7 @@ from gofreport.model.changes import (
 )
 from gofreport.model.two_part import Counts, RowFamily
 from gofreport.runtime.arrays import Array
-from gofreport.scripts.listing import Listing, quoted
+from gofreport.scripts.listing import WIDTH, Listing, quoted
 from gofreport.scripts.statsmodels.estimator import Estimator, Target
 from gofreport.scripts.statsmodels.families import link_code
 
@@ -59,9 +60,9 @@ class TwoPartEstimator(Estimator):
         target, name = super().after(moves), "BetaModel"
         if isinstance(family := target.family, Counts):
             name = _KINDS.get(family.name, "") + _BASES[family.base]
-        methods = [move.method for move in moves if isinstance(move, Reoptimise)]
+        optimiser = next((move for move in reversed(moves) if isinstance(move, Reoptimise)), None)
         name = "HurdleCountModel" if family.shares_design else name
-        return replace(target, name=name, method=methods[-1] if methods else "")
+        return replace(target, name=name, optimiser=optimiser)
 
     def arguments(self, target: Target, listing: Listing) -> dict[str, str]:
         family, arguments = target.family, {}
@@ -91,6 +92,8 @@ class TwoPartEstimator(Estimator):
     def solver(self, target: Target) -> list[str]:
         """BFGS often stalls on a truncated likelihood, and Newton's method on a mixture."""
         is_cut = isinstance(target.family, Counts) and target.family.is_cut
-        method = target.method or ("newton" if is_cut else "bfgs")
+        move = target.optimiser or Reoptimise("newton" if is_cut else "bfgs")
+        method, start = move.method, ", ".join(map(repr, move.start))
         chosen = [f"method={quoted(method)}"] * (method != "bfgs")
+        chosen += [f"start_params={textwrap.fill(f'[{start}]', WIDTH - 17)}"] * bool(start)
         return [*chosen, f"maxiter={100 if method == 'newton' else 2000}", "disp=0"]

@@ -1,0 +1,158 @@
+"""Reports on models with a zero part, a cut or a precision, and repairs that lead to them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from scipy import special
+from statsmodels.discrete import truncated_model
+from statsmodels.othermod.betareg import BetaModel
+
+from benchmarks import two_part
+from benchmarks.two_part import TwoPartScenario
+from gofreport import Report
+from tests.adapters.data import quietly
+from tests.checks.fits import diagnose, normal_frame, ols
+from tests.fits.likelihood.models import DATA, fitted
+
+
+def drawn(model, n, twist="", counts="Poisson"):
+    scenario = TwoPartScenario(model, n, counts, twist=twist)
+    return two_part.fit(scenario, np.random.default_rng(0))
+
+
+def rerun(report, **inputs):
+    """The plan's code, run as the user would run it."""
+    quietly(exec, report.repair().code, inputs)
+    return inputs["fit"]
+
+
+@pytest.mark.parametrize(
+    ("model", "twist", "words"),
+    [
+        ("zero-inflated", "square", "curve in the effect of a in the count part"),
+        ("zero-inflated", "square in the zero part", "curve in the effect of b in the zero part"),
+        ("zero-inflated", "overdispersed", "counts above zero are overdispersed"),
+        ("hurdle", "square", "curve in the effect of a in the count part"),
+        ("generalised", "extra zeros", "zeros where the model expects"),
+        ("beta", "uneven precision", "changes with b"),
+    ],
+)
+def test_a_planted_fault_leads_and_its_repair_cures_it(model, twist, words):
+    scenario = next(s for s in two_part.FAULTS if (s.model, s.twist) == (model, twist))
+    report = diagnose(two_part.fit(scenario, np.random.default_rng(0)))
+    (key, tag), first = two_part.FAULTS[scenario], next(iter(report))
+    assert (first.key, first.status, report.suggestions[0].moves[0]) == (key, "fail", tag)
+    assert words in first.summary
+    assert report.repair().report[key].status == "pass"
+
+
+@pytest.mark.parametrize("name", ["zinb", "hurdle nb", "truncated nb1", "beta"])
+def test_a_report_answers_for_both_parts_and_survives_json(name):
+    report = diagnose(fitted(name))
+    assert not [f.key for f in report if f.status == "error"]
+    titles = [chart.title for finding in report for chart in finding.charts]
+    assert titles.count("Observed and expected counts") == (name != "beta")
+    second = {"zinb": "w (zero part)", "hurdle nb": "x (zero part)", "beta": "w (precision)"}
+    for key in ("groups", "predictors"):
+        assert second.get(name, "x") in report[key].details["pvalues"]
+    assert str(Report.from_json(report.to_json())) == str(report)
+
+
+def test_a_needless_zero_part_is_a_caution_and_can_be_dropped():
+    report = diagnose(drawn("zero-inflated", 200, "no inflation"))
+    assert (report["zeros"].kind, report["zeros"].status) == ("caution", "minor")
+    assert type(report.repair().fit.model) is sm.Poisson
+
+
+def test_a_fit_that_stopped_short_is_finished_by_the_repair():
+    model = truncated_model.HurdleCountModel.from_formula("y ~ x + g", DATA, dist="negbin")
+    report = diagnose(quietly(model.fit, maxiter=1, disp=0), checks="estimation")
+    assert report["estimation"].status == "fail"
+    assert rerun(report, data=DATA).llf == pytest.approx(fitted("hurdle nb").llf)
+
+
+def test_starting_values_are_given_where_the_librarys_own_lead_astray(monkeypatch):
+    kind = sm.ZeroInflatedNegativeBinomialP
+    monkeypatch.setattr(kind, "_get_start_params", lambda self: np.array([40.0, 9, 9, 9, 9, 1]))
+    model = kind.from_formula("y ~ x + g", DATA, exog_infl=sm.add_constant(DATA[["w"]]))
+    report = diagnose(quietly(model.fit, disp=0), checks="estimation")
+    assert "starting values" in report.suggestions[0].text
+    assert rerun(report, data=DATA).llf == pytest.approx(fitted("zinb").llf)
+
+
+def test_a_truncated_models_exposure_becomes_an_offset():
+    data = DATA.assign(t=DATA.t + 0.2)
+    kind = truncated_model.TruncatedLFPoisson
+    results = quietly(kind.from_formula("y ~ x", data, exposure=data.t).fit, disp=0)
+    right = quietly(kind.from_formula("y ~ x", data, offset=np.log(data.t)).fit, disp=0)
+    report = diagnose(results, checks="estimation")
+    if np.allclose(results.params, right.params, atol=1e-3):  # the library has been mended
+        assert report["estimation"].status == "pass"
+    else:
+        assert "exposure twice" in " ".join(str(report).split())
+        assert np.allclose(rerun(report, data=data).params, right.params, atol=1e-3)
+
+
+@pytest.mark.parametrize("as_arrays", [False, True])
+def test_a_term_for_the_zero_part_is_written_with_the_rows_that_were_fitted(as_arrays):
+    data, eta, rng = normal_frame(500)
+    data["y"] = rng.poisson(np.exp(1.5 + eta / 2)) * (rng.random(500) > special.expit(2 * data.w))
+    data.loc[[3, 7], "x"] = np.nan
+    X = sm.add_constant(data[["x", "z", "w"]])
+    if as_arrays:
+        X, y = X.dropna().to_numpy(), data.dropna().y.to_numpy()
+        model, inputs = sm.ZeroInflatedPoisson(y, X), {"X": X, "y": y}
+    else:
+        model, inputs = sm.ZeroInflatedPoisson.from_formula("y ~ x + z + w", data), {"data": data}
+    fit = rerun(diagnose(quietly(model.fit, maxiter=200, disp=0)), **inputs)
+    assert np.allclose(fit.model.exog_infl[:, 1], data.dropna().w)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "kind"),
+    [
+        (lambda y, rng: y * (rng.random(len(y)) > 0.25), sm.ZeroInflatedPoisson),
+        (lambda y, rng: np.where(y > 0, y, np.nan), truncated_model.TruncatedLFPoisson),
+    ],
+)
+def test_a_poisson_model_moves_to_the_class_that_suits_its_zeros(spoil, kind):
+    data, eta, rng = normal_frame(500)
+    level = 1.5 if kind is sm.ZeroInflatedPoisson else 0.3
+    data["y"] = spoil(rng.poisson(np.exp(level + eta / 2)), rng)
+    report = diagnose(smf.poisson("y ~ x + z", data).fit(disp=0))
+    assert type(rerun(report, data=data).model) is kind
+    assert report.repair().report.status == "pass"
+
+
+def test_least_squares_moves_to_a_beta_model_only_where_that_law_can_hold():
+    data, eta, rng = normal_frame()
+    mean = special.expit(2 * eta)
+    data["y"] = rng.beta(6 * mean, 6 * (1 - mean)).clip(1e-12, 1 - 1e-12)
+    assert type(diagnose(ols("y ~ x + z", data)).repair().fit.model) is BetaModel
+    rounded = ols("y ~ x + z", data.assign(y=data.y.round(2)))
+    assert diagnose(rounded).suggestions[0].moves[0] == "family:binomial"
+
+
+@pytest.mark.parametrize("as_arrays", [False, True])
+def test_least_squares_moves_to_an_ordinal_model(as_arrays):
+    data, eta, rng = normal_frame()
+    data["y"] = 1 + np.digitize(5 * eta + rng.logistic(size=len(eta)), [-1, 0, 1])
+    X = sm.add_constant(data[["x", "z"]])
+    report = diagnose(sm.OLS(data.y, X).fit() if as_arrays else ols("y ~ x + z", data))
+    fit = rerun(report, data=data, X=X, y=data.y)
+    assert np.abs((fit.params[:2] - [3, -2]) / fit.bse[:2]).max() < 3
+
+
+@pytest.mark.parametrize(
+    ("count", "tag"), [(6, "random:intercept:lab"), (30, "errors:cluster:lab")]
+)
+def test_too_few_clusters_get_a_random_intercept(count, tag):
+    data, eta, rng = normal_frame(180)
+    data["lab"] = pd.Series(np.arange(180) % count).map("lab {}".format)
+    data["y"] = eta + np.linspace(-2, 2, count)[np.arange(180) % count] + rng.normal(size=180)
+    report = diagnose(ols("y ~ x + z", data), cluster="lab")
+    assert report.suggestions[0].moves == (tag,)
+    assert hasattr(rerun(report, data=data), "cov_re") == (count == 6)
+    assert report.repair().report["independence"].status != "fail"
