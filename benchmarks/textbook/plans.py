@@ -87,7 +87,7 @@ def _n_redundant(fit: Any) -> int:
 def _faults(fit: Any, original: Any) -> list[str]:
     outcome = getattr(fit, "mle_retvals", None) or {}
     converged = outcome.get("converged", getattr(fit, "converged", True))
-    return ["unconverged"] * (not converged) + ["singular"] * int(
+    return ["unconverged"] * (not np.all(converged)) + ["singular"] * int(
         _n_redundant(fit) > _n_redundant(original)
     )
 
@@ -96,6 +96,8 @@ def _broken_figure(step: Suggestion, before: Any, after: Any) -> list[str]:
     """The figure in the first step's text, against the two fits."""
     if found := re.search(r"removed ([\d.]+)% of the residual deviance", step.text):
         promised, given = float(found[1]), 100 * (1 - _deviance(after, before) / _deviance(before))
+    elif found := re.search(r"raised the log-likelihood by ([\d.,]+)", step.text):
+        promised, given = float(found[1].replace(",", "")), after.llf - before.llf
     elif found := re.search(r"standard error(?: of (.+))? by ([\d.]+) \(", step.text):
         name = found[1] or before.model.exog_names[-1]
         promised, given = float(found[2]), after.bse[name] / before.bse[name]
@@ -150,7 +152,11 @@ def _broken_promises(analysis: Analysis, report: Report, original: Any) -> list[
 
 def _entry(result: Any, table: str, name: str) -> float:
     values = getattr(result, table)
-    if values.ndim == 1:
-        return values[name]
     column, _, label = name.removesuffix(")").rpartition(" (")
+    if type(result.model).__name__ == "HurdleCountModel":  # which has lost its columns' names
+        columns, is_zero = list(result.model.data.orig_exog), label == "zero part"
+        return values.iloc[columns.index(column) if is_zero else len(columns) + columns.index(name)]
+    if values.ndim == 1:
+        prefix = {"zero part": "inflate_", "precision": "precision-"}.get(label)
+        return values[prefix + column if prefix else name]
     return values.loc[column].iloc[int(label) - 1]

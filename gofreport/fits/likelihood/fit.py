@@ -24,14 +24,12 @@ from gofreport.fits.likelihood.coefficients import LikelihoodCoefficients
 from gofreport.fits.likelihood.influence import LikelihoodInfluence
 from gofreport.fits.likelihood.refit import LikelihoodRefit, refit_likelihood
 from gofreport.fits.likelihood.scores import (
-    mean_scores,
     precision_spread,
     span_of_columns,
     stacked_scores,
 )
 from gofreport.fits.likelihood.simulation import likelihood_bootstrap
 from gofreport.inference.exact_fit import fits_exactly
-from gofreport.inference.scores import Scores
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import (
     Change,
@@ -78,10 +76,8 @@ class LikelihoodFit(Fit):
     def predictor(self, part: str = MEAN) -> Predictor:
         return self._predictor
 
-    def scores(self, part: str = MEAN) -> Scores:
+    def scores(self, part: str = MEAN) -> StackedScores:
         """A hurdle's parts share their terms, so a feature is tested in both at once."""
-        if part == MEAN and self.model.response.family.has_free_scale:
-            return self._mean_scores
         scores = self._scores
         if part == MEAN and self.model.response.family.shares_design:
             return replace(
@@ -268,10 +264,6 @@ class LikelihoodFit(Fit):
     @cached_property
     def _scores(self) -> StackedScores:
         return stacked_scores(self._refit, independent_units(self.model))
-
-    @cached_property
-    def _mean_scores(self) -> Scores:
-        return mean_scores(self._refit, independent_units(self.model))
 
     @cached_property
     def _spread(self) -> Spread:

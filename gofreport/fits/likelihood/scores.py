@@ -28,18 +28,11 @@ def stacked_scores(refit: LikelihoodRefit, clusters: Array | None) -> StackedSco
     ones, values = np.ones(residuals.size), residuals.ravel()
     basis, _ = orthonormal_basis(np.hstack(columns), ones, False)
     values = values - basis @ (values @ basis)
+    if refit.problem.response.family.has_free_scale:  # maximum likelihood overstates a precision
+        values *= np.sqrt(1 - refit.problem.designs[0].shape[1] / len(residuals))
     return StackedScores(
         values, ones, basis, leverages(basis), clusters=clusters, loadings=loadings
     )
-
-
-def mean_scores(refit: LikelihoodRefit, clusters: Array | None) -> Scores:
-    """The first predictor's alone, whose tests estimate their scale as least squares does."""
-    loadings, residuals = _whitened(refit)
-    columns = [loadings[:, 0, [k]] * design for k, design in enumerate(refit.problem.designs)]
-    basis = span_of_columns(np.hstack(columns))
-    values = residuals[:, 0] - basis @ (residuals[:, 0] @ basis)
-    return Scores(values, loadings[:, 0, 0], basis, leverages(basis), clusters=clusters)
 
 
 def span_of_columns(columns: Array) -> Array:

@@ -65,7 +65,7 @@ class TwoPartEstimator(Estimator):
         return replace(target, name=name, optimiser=optimiser)
 
     def arguments(self, target: Target, listing: Listing) -> dict[str, str]:
-        family, arguments = target.family, {}
+        family, arguments = target.family, dict[str, str]()
         assert isinstance(family, RowFamily)
         if not isinstance(family, Counts):
             links = {"link": (target.link, "logit"), "link_precision": (family.second_link, "log")}
