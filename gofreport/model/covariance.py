@@ -13,6 +13,7 @@ from gofreport.runtime.arrays import Array
 # Below this, tests that take the clusters' number as infinite reject too often: 6% at 30 clusters
 # for a nominal 5%, even when the clusters are alike, and far more when they are not.
 ENOUGH_CLUSTERS = 30
+FEWEST_CLUSTERS = 10  # no correction makes up for fewer
 # A convention. A GEE's sandwich has no correction at all for their number, so it needs more.
 ENOUGH_GEE_CLUSTERS = 40
 
@@ -37,6 +38,11 @@ class Departure(Enum):
     )
     LEVERAGE = "the sandwich is corrected for each row's leverage"
     REML = "they come from a REML fit, since maximum likelihood understates the variances"
+    CROSS_TERMS = "statsmodels leaves out how the estimates of the two parts depend on each other"
+    HELD_SHAPE = "the zero part's alpha is taken as known"
+    OBSERVED = "they use the observed information, where your fit uses the expected"
+    WEAK_PRIOR = "they come from a fit with a weak prior, because some estimates are unbounded"
+    DEGREES = "they allow for the degrees of freedom that the fit uses up"
     STUDENT = "they use a t distribution, for the limited number of rows or clusters"
 
 

@@ -234,7 +234,11 @@ def _warning(step: Step) -> str:
             return ""  # with few clusters, the errors are bias-reduced
         case AddRandomIntercept(name):
             found = model.grouping(name)
-            return f"With only {found.count} groups, clustered errors would run too small." + when(
+            return (
+                f"With only {found.count} groups, clustered errors would run too small. So do this "
+                "fit's p-values for any predictor that is constant within a group; its report "
+                "corrects them."
+            ) + when(
                 found.is_guess and name not in model.variables,
                 f" If {name} is a predictor rather than a sample of groups, add it instead.",
             )

@@ -5,7 +5,6 @@ import statsmodels.api as sm
 from benchmarks.scenarios import Scenario, draw
 from gofreport import Model
 from gofreport.repair.families import overdispersed_step, zero_inflation
-from gofreport.repair.yardstick import log_likelihood
 from tests.fits.drawn import fit_from
 
 
@@ -16,7 +15,7 @@ def test_the_overdispersed_fit_is_the_negative_binomial_of_statsmodels():
         fit_from(Model.from_arrays(model.X, model.response.y, "poisson"))
     ).after
     assert wider.model.response.family.alpha == pytest.approx(expected.params[-1], rel=0.01)
-    assert log_likelihood(wider) == pytest.approx(expected.llf, abs=0.1)
+    assert wider.log_likelihood() == pytest.approx(expected.llf, abs=0.1)
 
 
 def test_zero_inflation_is_recovered_and_told_from_overdispersion():

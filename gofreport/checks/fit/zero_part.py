@@ -13,6 +13,7 @@ from gofreport.checks.results import Status
 from gofreport.fits.dispatch import changed_fit
 from gofreport.fits.interface import Fit
 from gofreport.model.changes import KeepRows, SetFamily, SetResponse
+from gofreport.repair.families import overdispersed_step
 from gofreport.runtime.words import counted, number, sentences, when
 
 NEEDED_PVALUE = 0.05  # this decides only whether there is a caution
@@ -53,7 +54,12 @@ def judge_zero_part(context: Context, move: SetFamily) -> Outcome:
         charts=(rootogram(context.fit),),
     )
     if pvalue <= NEEDED_PVALUE:
-        return outcome
+        rival = overdispersed_step(plain)
+        if rival is None or rival.after.log_likelihood() < fit.log_likelihood():
+            return outcome
+        doubt = "Yet a plain negative binomial fits better still, so overdispersion may be the cause."
+        summary = sentences(outcome.summary, doubt)
+        return replace(outcome, brief="More zeros than plain Poisson counts give", summary=summary)
     fault = Fault(
         "the data does not show that the zero part is needed",
         "The zero part may not be needed",

@@ -62,10 +62,7 @@ def _tail_probabilities(refit: Refit) -> Array:
         deleted = squares[far] * (df - 1) / np.maximum(df - squares[far], 1e-300)
         pvalues[far] = 2 * special.stdtr(df - 1, -np.sqrt(deleted))
         return pvalues
-    law = refit.law()
-    below = law.cdf(y)
-    above = np.maximum(1 - below, 1e-16) + law.mass(y)
-    return np.minimum(2 * np.minimum(below, above), 1.0)
+    return refit.law().tail_probabilities(y)
 
 
 def _unmask(refit: Refit, flagged: Array, rate: float, rounds: int) -> Array:

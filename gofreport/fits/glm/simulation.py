@@ -21,10 +21,7 @@ def glm_bootstrap(
     refit: Refit, law: GlmLaw, seeds: Seeds, n_resamples: int, n_jobs: int, hidden_sd: float = 0.0
 ) -> Bootstrap:
     """`hidden_sd` is that of effects on the linear predictor that the fit does not hold."""
-    size, rows = max(MAX_ROWS, ROWS_PER_COLUMN * len(refit.columns)), np.arange(len(refit.X))
-    on_subset = len(rows) > size
-    if on_subset:
-        rows = np.sort(seeds.generator("rows").choice(len(rows), size, replace=False))
+    rows = simulated_rows(len(refit.X), len(refit.columns), seeds)
     X, root_weight = refit.X[np.ix_(rows, refit.columns)], refit.root_weight[rows]
     inverse = inverse_factor(triangular_factor(X, root_weight, refit.intercept))
     design = weighted_design(X, np.ones(len(rows)), refit.intercept) @ inverse
@@ -37,7 +34,13 @@ def glm_bootstrap(
         hidden_sd,
     )
     observed = Replicates(refit.response.y, law, refit.leverage)
-    return Bootstrap(observed, simulator, on_subset, seeds, n_resamples, n_jobs)
+    return Bootstrap(observed, simulator, len(rows) < len(refit.X), seeds, n_resamples, n_jobs)
+
+
+def simulated_rows(n_rows: int, n_columns: int, seeds: Seeds, most: int = MAX_ROWS) -> Array:
+    if n_rows <= (size := max(most, ROWS_PER_COLUMN * n_columns)):
+        return np.arange(n_rows)
+    return np.sort(seeds.generator("rows").choice(n_rows, size, replace=False))
 
 
 @dataclass(frozen=True, eq=False)

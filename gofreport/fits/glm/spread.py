@@ -36,7 +36,13 @@ def glm_spread(refit: Refit, clusters: Array | None = None) -> Spread:
     is_classical = refit.response.is_linear and refit.intercept and not refit.is_selected
     return Spread(
         replace(_sizes(refit), clusters=clusters),
-        _held_out(refit),
+        held_out_variable(
+            refit.solution.eta,
+            refit.held_out_predictor,
+            refit.root_weight,
+            len(refit.columns),
+            refit.estimated_dispersion,
+        ),
         _breusch_pagan(refit) if is_classical else {},
         _exchangeable(refit) if clusters is None else None,
     )
@@ -49,7 +55,7 @@ def _exchangeable(refit: Refit) -> Exchangeable | None:
     skew = 0.0 if refit.response.family.has_constant_variance else float(_skew(refit)[0])
     if skew and refit.leverage.mean() > MAX_SHUFFLED_LEVERAGE:
         return None
-    return Exchangeable(refit.residual, refit.basis, refit.leverage, partial(_both_sizes, skew))
+    return Exchangeable(refit.residual, refit.basis, refit.leverage, partial(both_sizes, skew))
 
 
 def _skew(refit: Refit) -> Array:
@@ -64,7 +70,7 @@ def _absolute_sizes(skew: Array | float, residuals: Array) -> Array:
     return sizes - (balance + sizes.mean(axis=-1, keepdims=True) * skew / 2) * residuals
 
 
-def _both_sizes(skew: float, residuals: Array) -> tuple[Array, Array]:
+def both_sizes(skew: float, residuals: Array) -> tuple[Array, Array]:
     squares = residuals * residuals
     if skew:
         squares -= squares.mean(axis=-1, keepdims=True) * skew * residuals
@@ -101,17 +107,18 @@ def _has_one_shape(refit: Refit) -> bool:
     return name == "gaussian" or (name == "gamma" and not np.ptp(refit.response.weights))
 
 
-def _held_out(refit: Refit) -> Array | None:
+def held_out_variable(
+    eta: Array, held_out: Array, weight: Array, count: int, dispersion: float
+) -> Array | None:
     """Each row's linear predictor from a fit without that row, squashed to a bounded scale.
 
     Its own error must not be in it. Ranks would not do: among tied rows they would bring that
     error back. None when it is only noise, or says nothing that a single column does not.
     """
-    eta, weight, count = refit.solution.eta, refit.root_weight, len(refit.columns)
     signal = weight**2 @ (eta - np.average(eta, weights=weight**2)) ** 2
-    if count < 2 or signal < (_NOISE_SLOPE * count + _NOISE_MARGIN) * refit.estimated_dispersion:
+    if count < 2 or signal < (_NOISE_SLOPE * count + _NOISE_MARGIN) * dispersion:
         return None
-    return np.tanh((refit.held_out_predictor - eta.mean()) / (2 * eta.std()))
+    return np.tanh((held_out - eta.mean()) / (2 * eta.std()))
 
 
 def _breusch_pagan(refit: Refit) -> dict[str, float]:

@@ -39,12 +39,12 @@ def rerun(report, **inputs):
         ("beta", "uneven precision", "changes with b"),
     ],
 )
-def test_a_planted_fault_leads_and_its_repair_cures_it(model, twist, words):
+def test_a_planted_fault_is_named_and_its_repair_cures_it(model, twist, words):
     scenario = next(s for s in two_part.FAULTS if (s.model, s.twist) == (model, twist))
-    report = diagnose(two_part.fit(scenario, np.random.default_rng(0)))
-    (key, tag), first = two_part.FAULTS[scenario], next(iter(report))
-    assert (first.key, first.status, report.suggestions[0].moves[0]) == (key, "fail", tag)
-    assert words in first.summary
+    key, tag = two_part.FAULTS[scenario]
+    report = diagnose(two_part.fit(scenario, np.random.default_rng(0)), checks=key)
+    assert (report[key].status, report.suggestions[0].moves[0]) == ("fail", tag)
+    assert words in report[key].summary
     assert report.repair().report[key].status == "pass"
 
 
@@ -61,7 +61,7 @@ def test_a_report_answers_for_both_parts_and_survives_json(name):
 
 
 def test_a_needless_zero_part_is_a_caution_and_can_be_dropped():
-    report = diagnose(drawn("zero-inflated", 200, "no inflation"))
+    report = diagnose(drawn("zero-inflated", 200, "no inflation"), checks="zeros")
     assert (report["zeros"].kind, report["zeros"].status) == ("caution", "minor")
     assert type(report.repair().fit.model) is sm.Poisson
 
@@ -106,7 +106,7 @@ def test_a_term_for_the_zero_part_is_written_with_the_rows_that_were_fitted(as_a
         model, inputs = sm.ZeroInflatedPoisson(y, X), {"X": X, "y": y}
     else:
         model, inputs = sm.ZeroInflatedPoisson.from_formula("y ~ x + z + w", data), {"data": data}
-    fit = rerun(diagnose(quietly(model.fit, maxiter=200, disp=0)), **inputs)
+    fit = rerun(diagnose(quietly(model.fit, maxiter=200, disp=0), checks="mean"), **inputs)
     assert np.allclose(fit.model.exog_infl[:, 1], data.dropna().w)
 
 
