@@ -15,6 +15,7 @@ _MODULES = (
     "fit.influence",
     "fit.independence",
     "fit.transformation",
+    "fit.smoothness",
     "fit.mean",
     "fit.candidates",
     "fit.random_effects",
@@ -45,6 +46,7 @@ WEIGHTS = {
     "mean": 8,
     "candidates": 5,
     "random_effects": 5,
+    "smoothness": 5,
     "proportional_odds": 5,
     "working_correlation": 3,
     "transformation": 3,
@@ -64,7 +66,7 @@ FIRST = (
     "transformation",
 )
 # The other faults go by their size. Those that bias the coefficients count this many times over.
-PRECEDENCE = {"mean": 3.0, "candidates": 3.0}
+PRECEDENCE = {"mean": 3.0, "smoothness": 3.0, "candidates": 3.0}
 
 
 def choose_checks(keys: Any, published: bool = False) -> list[Check]:

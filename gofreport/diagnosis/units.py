@@ -6,9 +6,10 @@ from gofreport.checks import needs
 from gofreport.checks.context import Context
 from gofreport.checks.fit.dependence import Found, find_dependence
 from gofreport.checks.fit.mean_search import directed_search
+from gofreport.checks.fit.smooth_search import basis_tests, larger_basis
 from gofreport.model.changes import SetUnits
 from gofreport.model.structure import Grouping
-from gofreport.repair.search import COLUMN_PRICE, best_step
+from gofreport.repair.search import COLUMN_PRICE, Step, best_step
 
 # Units are adopted at about the level at which `independence` fails, or on a hint if the user
 # named them. Neither follows the user's level, which the widget changes without testing again.
@@ -24,6 +25,8 @@ def allowing_for_dependence(context: Context) -> Context:
     if found is None or not _is_real(context, found):
         return context
     own, units = context.model.units, found.best.units()
+    if units is None:
+        return context
     is_coarser = own is None or own.are_blocks or Grouping("", own.codes).is_within(units.codes)
     if not is_coarser or (own is None and context.model.covariance.allows_dependence):
         return context
@@ -34,7 +37,17 @@ def _is_real(context: Context, found: Found) -> bool:
     level = FOUND_PVALUE if found.best.grouping.is_guess else NAMED_PVALUE
     if found.pvalue > level or found.severity < LEAST_SEVERITY:
         return False
-    return found.pvalue > FOUND_PVALUE or not needs.if_possible(_a_term_removes_it, context)
+    causes = (_a_larger_basis_removes_it, _a_term_removes_it)
+    return found.pvalue > FOUND_PVALUE or not any(needs.if_possible(c, context) for c in causes)
+
+
+def _a_larger_basis_removes_it(context: Context) -> bool:
+    tests = basis_tests(context.fit) if context.sample_rows is None else []
+    worst = min(tests, key=lambda test: test.pvalue, default=None)
+    if worst is None or worst.pvalue > FOUND_PVALUE:
+        return False
+    step = larger_basis(context.fit, worst.name)
+    return step is not None and _leaves_no_trace(context, step)
 
 
 def _a_term_removes_it(context: Context) -> bool:
@@ -43,5 +56,9 @@ def _a_term_removes_it(context: Context) -> bool:
     step = best_step(context.fit, directed_search(context).hits)
     if step is None or step.gain <= COLUMN_PRICE * max(step.n_columns, 0.5):
         return False
+    return _leaves_no_trace(context, step)
+
+
+def _leaves_no_trace(context: Context, step: Step) -> bool:
     left = find_dependence(context.of_repair(step.after))
     return left is None or left.pvalue > NO_TRACE_PVALUE

@@ -40,7 +40,10 @@ class BoxCox:
         """Minus twice the restricted log-likelihood, up to a constant."""
         residuals = self.residuals(power)
         squares = max(float(residuals @ residuals), 1e-300)
-        return self.df * float(np.log(squares)) + self.whitener.log_determinant
+        # The Jacobian is that of the rows that whitening keeps, whose logs are not quite centred.
+        lost = self.whitener.lost
+        jacobian = 2 * (power - 1) * self.logs[lost].sum() / (len(self.logs) - len(lost))
+        return self.df * float(np.log(squares) + jacobian) + self.whitener.log_determinant
 
     def estimate(self, level: float = 0.95) -> tuple[float, float, float]:
         """The best power, and the ends of its likelihood interval, all within `LIMITS`."""

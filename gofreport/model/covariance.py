@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from gofreport.model.correlation import Correlation
 from gofreport.model.random_effects import RandomEffects
 from gofreport.model.working_correlation import WorkingCorrelation
 from gofreport.runtime.arrays import Array
@@ -22,6 +23,8 @@ class Departure(Enum):
 
     PENALTY = "they come from a refit without your penalty or constraints"
     UNCONVERGED = "your fit had not reached the best coefficients"
+    RHO = "they come from a fit in which rho was estimated until it settled"
+    RHO_BIAS = "they allow for the bias of rho, which comes out too low on a short series"
     WEIGHTS = "the weights are not taken to mean what your fit takes them to mean"
     ZERO_WEIGHTS = "rows of weight 0 are not counted as observations"
     SCALE = "the scale is estimated from the Pearson residuals"
@@ -77,6 +80,7 @@ class Covariance:
     effects: RandomEffects | None = None
     working: WorkingCorrelation | None = None
     grouping: str = ""
+    correlation: Correlation | None = None  # that generalised least squares takes out of the errors
 
     @property
     def is_sandwich(self) -> bool:
@@ -99,6 +103,8 @@ class Covariance:
 
     @property
     def dependence(self) -> str:
+        if self.correlation and not self.allows_dependence:
+            return "the model's errors are correlated"
         if self.grouping and not self.is_sandwich:
             return f"rows with the same {self.grouping} are related"
         return f"your standard errors ({self.label}) allow for dependence between rows"
@@ -122,13 +128,15 @@ class Covariance:
 
     def take(self, rows: Array) -> "Covariance":
         """For these rows. Clusters are numbered as they appear, so their labels cannot matter."""
+        correlation = self.correlation and self.correlation.take(rows)
         if self.clusters is None:
-            return self
+            return replace(self, correlation=correlation) if correlation else self
         _, first, codes = np.unique(self.clusters[rows], return_index=True, return_inverse=True)
         return replace(
             self,
             clusters=np.argsort(np.argsort(first))[codes],
             n_clusters=len(first),
+            correlation=correlation,
             effects=self.effects and self.effects.take(rows),
             working=self.working and self.working.take(rows),
         )

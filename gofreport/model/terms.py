@@ -10,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from gofreport.model.smooths import Smooth
 from gofreport.runtime.arrays import Array
 
 # What is applied to a variable. "elapsed": the days since the first date. "entered": whatever the
@@ -95,6 +96,12 @@ class Term:
     variables: tuple[str, ...]
     centred: str | None = None  # for a basis that spans the constant, the text of one that does not
     plain: tuple[str, ...] = ()  # of a formula's product, the numbers that enter it as they are
+    smooth: Smooth | None = None  # of an additive model, whose columns are then its basis
+
+
+def smooth_terms(terms: Sequence[Term]) -> dict[str, Term]:
+    """By the variable that each one smooths."""
+    return {term.variables[0]: term for term in terms if term.smooth}
 
 
 def formula_code(name: str) -> str:

@@ -47,7 +47,8 @@ def formula_frame(model: Any, rows: Rows) -> pd.DataFrame | None:
     frame = _table_of(model, rows)
     if frame is None or not _same_rows(frame, model, rows):
         return None
-    response = mentioned_columns(str(model.formula).partition("~")[0].strip(), frame.columns)
+    formula = getattr(model, "formula_linear", None) or model.formula  # a GLMGam's, or another's
+    response = mentioned_columns(str(formula).partition("~")[0].strip(), frame.columns)
     # Selecting columns one by one shares their memory.
     kept = {name: frame[name] for name in frame if name not in (response or ())}
     return pd.DataFrame(kept, index=frame.index, copy=False)

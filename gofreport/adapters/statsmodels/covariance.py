@@ -8,11 +8,13 @@ import pandas as pd
 from scipy import special
 
 from gofreport.adapters.refusals import refusal
+from gofreport.adapters.statsmodels.correlated import read_correlation
 from gofreport.model.covariance import Covariance, Departure, Reported, Scale
 from gofreport.model.record import Regression
 
 _MODEL_BASED = ("nonrobust", "fixed scale", "fixed_scale", "eim", "oim")
-_LEAST_SQUARES = ("OLS", "WLS", "GLS")
+_LEAST_SQUARES = ("OLS", "WLS", "GLS", "GLSAR")
+_GLMS = ("GLM", "GLMGam")
 # A scale is wrong if it is off by more than this factor, which puts standard errors off by 12%,
 # and by more than chance gives once in 500 times. That keeps it from using up the report's level.
 SCALE_TOLERANCE, SCALE_PVALUE = 1.25, 0.002
@@ -22,7 +24,7 @@ def read_covariance(results: Any) -> Covariance:
     """It covers every column of the design, the constant too. `with_scale` completes it."""
     # A constrained fit is a shell, and only the reduced fit inside knows its covariance type.
     inner = getattr(results, "results_constrained", results)
-    covariance = covariance_type(inner)
+    covariance = replace(covariance_type(inner), correlation=read_correlation(inner))
     if getattr(inner, "use_t", False):
         df = float(getattr(inner, "df_resid_inference", inner.df_resid))
         covariance = replace(covariance, df=df if df > 0 else np.inf)
@@ -43,9 +45,11 @@ def with_scale(results: Any, record: Regression) -> Covariance:
     covariance, response, eta = record.covariance, record.response, record.user_predictor()
     if covariance.is_sandwich or eta is None:
         return covariance
+    if covariance.correlation and not str(results.cov_type).startswith("fixed"):
+        return covariance
     name, is_free = type(results.model).__name__, response.family.has_free_scale
     is_tweedie = type(getattr(results.model, "family", None)).__name__ == "Tweedie"
-    used = float(getattr(results, "scale", np.nan)) if name in ("GLM", *_LEAST_SQUARES) else 1.0
+    used = float(getattr(results, "scale", np.nan)) if name in (*_GLMS, *_LEAST_SQUARES) else 1.0
     if getattr(results, "cov_type", "") in ("fixed scale", "fixed_scale"):
         used = float(results.cov_kwds.get("scale", used))  # older versions leave `scale` estimated
     # A penalised fit has no scale, but choosing the Tweedie family says that it is free.
@@ -57,7 +61,8 @@ def with_scale(results: Any, record: Regression) -> Covariance:
     df = len(eta) - (
         float(getattr(results.model, "wnobs", len(results.model.endog))) - _df(results)
     )
-    squares = response.working(eta).residual ** 2
+    residuals = results.wresid if covariance.correlation else response.working(eta).residual
+    squares = np.asarray(residuals) ** 2
     observed = float(squares.sum() / np.float64(df))
     if not (df > 0 and 0 < used < np.inf and 0 < observed < np.inf) or np.isclose(
         used / observed, 1
@@ -83,8 +88,8 @@ def _df(results: Any) -> float:
 def _uses_observed_information(results: Any) -> bool:
     """Where it differs from the expected information, as it does for a non-canonical link."""
     name = type(results.model).__name__
-    if name == "GLM":
-        return getattr(results, "method", "IRLS") != "IRLS" and results.cov_type != "eim"
+    if name in _GLMS:
+        return not getattr(results, "method", "IRLS").endswith("IRLS") and results.cov_type != "eim"
     return name in ("Probit", "NegativeBinomial", "NegativeBinomialP")
 
 
@@ -100,7 +105,10 @@ def covariance_type(results: Any) -> Covariance:
         )
     options = results.cov_kwds
     if kind in ("cluster", "cluster-crv3", "cluster-jk"):
-        ways = np.asarray(options["groups"]).reshape(len(results.model.endog), -1).T
+        # A GLSAR has no labels for its first rows, which add nothing to any cluster.
+        n_lost = results.model.order if type(results.model).__name__ == "GLSAR" else 0
+        ways = np.asarray(options["groups"]).reshape(len(results.model.endog) - n_lost, -1).T
+        ways = ways[:, np.r_[np.zeros(n_lost, dtype=int), : ways.shape[1]]]
         codes = [pd.factorize(groups, use_na_sentinel=False)[0] for groups in ways]
         count = min(int(each.max()) + 1 for each in codes)
         if len(codes) > 1:

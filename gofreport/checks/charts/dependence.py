@@ -13,8 +13,12 @@ from gofreport.checks.charts.common import (
 from gofreport.checks.charts.spec import Chart, layer
 from gofreport.fits.interface import Fit
 from gofreport.inference.serial import SerialCorrelation
+from gofreport.model.correlation import GivenCovariance
 from gofreport.model.structure import Grouping
 from gofreport.runtime.arrays import Array
+from gofreport.runtime.words import when
+
+_MOST_PAIRS = 500
 
 
 def group_chart(fit: Fit, grouping: Grouping) -> Chart:
@@ -55,18 +59,48 @@ def lag_chart(fit: Fit, unit: Grouping, time: Grouping) -> Chart:
     )
 
 
-def autocorrelation_chart(serial: SerialCorrelation) -> Chart:
-    lags = np.arange(1, len(serial.correlations) + 1)
+def autocorrelation_chart(serial: SerialCorrelation, is_whitened: bool = False) -> Chart:
+    lags = serial.first_lag + np.arange(len(serial.correlations))
     limit = band_width(len(lags)) * serial.standard_errors
+    claim = "the model's correlation is right" if is_whitened else "the rows are independent"
     return Chart(
-        "Autocorrelation of the residuals",
-        "If the rows are independent, the dots stay in the band.",
+        f"Autocorrelation of the {when(is_whitened, 'whitened ')}residuals",
+        f"If {claim}, the dots stay in the band."
+        + when(serial.first_lag > 1, " Each allows for the lags that the model has estimated."),
         "Lag (time steps)",
         "Correlation",
         (
             expected_range(lags, -limit, limit),
             layer("hline", "expected", y=0),
             *judged_points(lags, serial.correlations, -limit, limit, "Correlation"),
+        ),
+    )
+
+
+def strength_chart(fit: Fit) -> Chart:
+    """For a given covariance. The pairs are each row and the one most correlated with it."""
+    errors = fit.model.covariance.correlation
+    assert isinstance(errors, GivenCovariance)
+    sds, rows = (
+        np.sqrt(errors.variances),
+        np.arange(0, fit.model.n_rows, fit.model.n_rows // _MOST_PAIRS + 1),
+    )
+    related = errors.matrix[np.ix_(errors.places[rows], errors.places)] / np.outer(sds[rows], sds)
+    related[np.arange(len(rows)), rows] = 0
+    partners = np.abs(related).argmax(axis=1)
+    stated = related[np.arange(len(rows)), partners]
+    gaps = (fit.model.response.y - fit.fitted_values()) / sds
+    gaps /= np.sqrt(np.mean(gaps**2))
+    x, y = gaps[partners] * np.where(stated < 0, -1, 1), gaps[rows]
+    ends = np.array([x.min(), x.max()])
+    return Chart(
+        "Each residual against that of the most closely related row",
+        "If sigma is right, the cloud has about the slope of the line.",
+        "Residual of the related row (standardised)",
+        "Residual (standardised)",
+        (
+            layer("line", "expected", "As sigma has it", x=ends, y=np.abs(stated).mean() * ends),
+            layer("points", "data", rows_name(len(rows), len(gaps)), x=x, y=y),
         ),
     )
 

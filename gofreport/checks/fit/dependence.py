@@ -8,21 +8,30 @@ import numpy as np
 
 from gofreport.checks import needs
 from gofreport.checks.context import Context
+from gofreport.checks.fit.stated_correlation import (
+    Misstated,
+    error_ratios_of,
+    is_series,
+    misstatements,
+)
 from gofreport.fits.interface import Fit
 from gofreport.inference.clustering import Likeness, beyond_clusters, successive, within_groups
 from gofreport.inference.multiplicity import sidak
-from gofreport.inference.serial import SerialCorrelation, serial_correlation
+from gofreport.inference.serial import MIN_TIMES, SerialCorrelation, serial_correlation
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import SetErrors
 from gofreport.model.structure import FEWEST_BLOCKS, Grouping, Units, time_blocks
 from gofreport.repair.errors import error_ratios
+from gofreport.runtime.arrays import Array
 
-MIN_TIMES = 15  # with fewer, a correlation is uncertain by more than 0.25
 # Under skewed errors of uneven spread, ranks have a slight drift, which more rows would detect.
 RANKED_ROWS = 500
 # Conventions. Dependence is minor while it less than doubles the variance of every coefficient,
 # and while the correlation is too weak to matter for predictions or for the intercept.
 MINOR_RATIO, MINOR_CORRELATION = float(np.sqrt(2)), 0.3
+# A model that states a correlation does so for its standard errors. They are wrong if they are off
+# by this factor either way, which is the line for a GEE's working correlation too.
+MINOR_STATED_RATIO = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +43,7 @@ class Dependence:
     likeness: Likeness
     serial: SerialCorrelation | None = None
     margin: int = 0  # the one of `Fit.margins` whose residuals these are
+    stated: Misstated | None = None  # where it is the model's own correlation that is tested
 
     @property
     def has_repeated_times(self) -> bool:
@@ -45,6 +55,8 @@ class Dependence:
 
     @property
     def clause(self) -> str:
+        if self.stated:
+            return self.stated.clause
         name = self.grouping.label
         return {
             "cluster": f"rows with the same {name} are related",
@@ -60,7 +72,10 @@ class Dependence:
             "pooled" if self.has_repeated_times else "hac", self.grouping.name, self.lags
         )
 
-    def units(self) -> Units:
+    def units(self) -> Units | None:
+        """None if any row may be related to any other."""
+        if self.stated and not self.serial:
+            return None
         if self.kind == "serial":
             return time_blocks(self.grouping.codes, self.lags, self.clause)
         return Units(self.grouping.codes, self.clause)
@@ -75,11 +90,14 @@ class Found:
 
     @property
     def ratio(self) -> float:
+        if self.best.stated:
+            return max((max(r, 1 / r) for r in self.ratios.values()), default=1.0)
         return max(self.ratios.values(), default=1.0)
 
     @property
     def severity(self) -> float:
-        by_errors = np.log(max(self.ratio, 1.0)) / np.log(MINOR_RATIO)
+        limit = MINOR_STATED_RATIO if self.best.stated else MINOR_RATIO
+        by_errors = np.log(max(self.ratio, 1.0)) / np.log(limit)
         return float(max(by_errors, abs(self.best.likeness.correlation) / MINOR_CORRELATION))
 
 
@@ -98,7 +116,10 @@ def find_dependence(context: Context) -> Found | None:
             pvalue, best = best.likeness.pvalue, next(plain, best)
         else:
             pvalue = best.likeness.pvalue
-        ratios = needs.if_possible(error_ratios, context.fit, best.errors()) or {}
+        if best.stated:
+            ratios = error_ratios_of(context.fit, best.stated)
+        else:
+            ratios = needs.if_possible(error_ratios, context.fit, best.errors()) or {}
         return Found(best, float(sidak(pvalue, len(tried))), tried, ratios)
 
     return context.remember("dependence", find)
@@ -108,6 +129,12 @@ def _ways(fit: Fit) -> Iterator[Dependence]:
     model, residuals = fit.model, fit.residuals()
     values, basis, time = residuals.pearson, residuals.basis, model.structure.time
     own, groupings = model.covariance.clusters, list(model.structure.clusters)
+    if errors := model.covariance.correlation:
+        rows = Grouping("the order of the rows", errors.times, is_guess=True)
+        for each in misstatements(fit):
+            yield Dependence("serial", rows, each.likeness, each.serial, stated=each)
+        if time and is_series(errors) and _is_monotone(time.codes[np.argsort(errors.places)]):
+            time = None  # it has just been tested
     if time and FEWEST_BLOCKS <= time.count < model.n_rows:
         groupings.append(time)
     if effects := needs.if_possible(fit.group_effects):  # whitening has dealt with its own groups
@@ -129,8 +156,12 @@ def _ways(fit: Fit) -> Iterator[Dependence]:
         serial = serial_correlation(
             values, basis, time.codes, is_measured and model.n_rows <= RANKED_ROWS
         )
-        correlation = float(serial.correlations[serial.lag - 1])
-        yield Dependence("serial", time, Likeness(correlation, serial.z, serial.pvalue), serial)
+        yield Dependence("serial", time, serial.likeness, serial)
+
+
+def _is_monotone(codes: Array) -> bool:
+    steps = np.diff(codes)
+    return bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def _panel_unit(model: CanonicalModel, time: Grouping) -> Grouping | None:

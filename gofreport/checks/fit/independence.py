@@ -3,22 +3,34 @@
 import json
 
 from gofreport.checks import needs
-from gofreport.checks.charts.dependence import autocorrelation_chart, group_chart, lag_chart
+from gofreport.checks.charts.dependence import (
+    autocorrelation_chart,
+    group_chart,
+    lag_chart,
+    strength_chart,
+)
 from gofreport.checks.charts.spec import Chart
 from gofreport.checks.context import Context
 from gofreport.checks.fit.dependence import (
-    MIN_TIMES,
     MINOR_CORRELATION,
     MINOR_RATIO,
     Dependence,
     Found,
     find_dependence,
 )
+from gofreport.checks.fit.stated_correlation import is_series
+from gofreport.checks.fit.stated_fault import (
+    earns_a_caution,
+    stated_fault,
+    stated_method,
+    stated_pass,
+)
 from gofreport.checks.outcome import Check, Fault, Outcome, Reach
 from gofreport.checks.results import Status
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
 from gofreport.inference.clustering import MIN_FREE_GROUPS
+from gofreport.inference.serial import MIN_TIMES
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import AddComponent, Move
 from gofreport.model.covariance import ENOUGH_CLUSTERS
@@ -43,27 +55,34 @@ def run(context: Context) -> Outcome:
         )
         return Outcome("Allowed for within your clusters", summary, Status.INFO, details=details)
     best, own = found.best, "groups" if model.own_groups else "clusters"
-    groupings = [way.grouping for way in (best, *found.tried) if way.grouping is not time]
+    groupings = [
+        way.grouping for way in (best, *found.tried) if way.grouping is not time and not way.stated
+    ]
     details |= {"cluster": groupings[0].name if groupings else None}
     serial = next((way.serial for way in found.tried if way.serial), None)
     over_time = serial and {
         "autocorrelations": serial.correlations,
         "durbin_watson": serial.durbin_watson,
     }
+    stated = next((way.stated for way in found.tried if way.stated), None)
+    others = listing(dict.fromkeys(_relation(way) for way in found.tried if not way.stated))
+    subject = "Whitened residuals" if model.covariance.correlation else "Residuals"
     return Outcome(
-        brief="No dependence found",
+        brief="No sign of a wrong correlation" if stated else "No dependence found",
         summary=sentences(
-            f"Residuals {listing(dict.fromkeys(map(_relation, found.tried)))} are no more alike "
-            "than chance would make them.",
+            stated_pass(model, stated) if stated else "",
+            when(others, f"{subject} {others} are no more alike than chance would make them."),
             when(model.covariance.clusters is not None, f"Your own {own} are allowed for."),
         ),
         aside=f"The strongest sign is a correlation of {number(best.likeness.correlation, 2)} "
-        f"between residuals {_relation(best)}.",
+        f"between {subject.lower()} {_relation(best)}.",
         statistic=best.likeness.z,
         pvalue=found.pvalue,
         effect=found.ratio if found.ratios else None,
         severity=found.severity,
-        method="The products of related rows' residuals were summed, allowing for the fitted "
+        method=stated_method(stated, len(found.tried))
+        if stated
+        else "The products of related rows' residuals were summed, allowing for the fitted "
         "coefficients and for uneven spread, and corrected for the "
         f"{counted(len(found.tried), 'relation')} tried. Over time, most of the level goes to "
         "lag 1.",
@@ -75,12 +94,15 @@ def run(context: Context) -> Outcome:
         },
         charts=(_chart(context.fit.margins()[best.margin], best),),
         allowed=_allowance(model, found),
-        fault=lambda: _fault(model, found),
+        is_caution=earns_a_caution(found) and not _allowance(model, found),
+        fault=lambda: stated_fault(context.fit, found) if best.stated else _fault(model, found),
     )
 
 
 def _why_nothing_to_try(model: CanonicalModel) -> str:
     time = model.structure.time
+    if model.covariance.correlation:
+        return "There are too few rows to test the model's correlation against another."
     if groups := model.own_groups:
         return (
             f"The model allows for rows with the same {groups.name}. No other grouping or time "
@@ -100,6 +122,8 @@ def _why_nothing_to_try(model: CanonicalModel) -> str:
 
 
 def _relation(way: Dependence) -> str:
+    if way.stated:
+        return f"{counted(way.serial.lag, 'row')} apart" if way.serial else "of related rows"
     name = way.grouping.label
     return {
         "cluster": f"with the same {name}",
@@ -110,7 +134,9 @@ def _relation(way: Dependence) -> str:
 
 def _chart(fit: Fit, way: Dependence) -> Chart:
     if way.serial:
-        return autocorrelation_chart(way.serial)
+        return autocorrelation_chart(way.serial, fit.whitener().mixes_rows)
+    if way.stated:
+        return strength_chart(fit)
     time = fit.model.structure.time
     if way.kind == "panel" and time:
         return lag_chart(fit, way.grouping, time)
@@ -132,6 +158,9 @@ def _fault(model: CanonicalModel, found: Found) -> Fault:
     moves: tuple[Move, ...] = (way.errors(),) if _covers_own_clusters(model, way) else ()
     if model.own_groups:
         advice, moves = _for_grouped_model(model, model.own_groups, way)
+    if way.serial and not way.has_repeated_times and is_series(model.covariance.correlation):
+        advice = f"The model follows the order of the rows. Sort them by {way.grouping.name} first."
+        moves = ()
     harm = "Standard errors that ignore this are too small."
     if found.ratios:
         name = max(found.ratios, key=found.ratios.__getitem__)
@@ -150,7 +179,9 @@ def _fault(model: CanonicalModel, found: Found) -> Fault:
         way.clause,
         f"{capitalised(way.clause)} ({size})",
         sentences(
-            f"Residuals {pairs if way.serial else _relation(way)} have a correlation of {size}.",
+            f"Residuals {pairs if way.serial else _relation(way)} have a correlation of {size}"
+            + when(model.covariance.correlation, ", after whitening")
+            + ".",
             when(way.grouping.is_guess, guess),
         ),
         advice,

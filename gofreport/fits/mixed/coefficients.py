@@ -9,6 +9,7 @@ import numpy as np
 from gofreport.fits.capabilities import GroupTest
 from gofreport.fits.glm.coefficients import GlmCoefficients
 from gofreport.fits.glm.group_tests import wald_group_test
+from gofreport.fits.glm.refit import Refit
 from gofreport.fits.glm.wald import wald_intervals
 from gofreport.fits.mixed.refit import MixedRefit
 from gofreport.inference.intervals import Intervals
@@ -57,10 +58,12 @@ class MixedCoefficients(GlmCoefficients):
         return np.arange(white.shape[1]), white.T @ white
 
 
-def whitened_slopes(refit: MixedRefit, values: Array | None = None) -> Array:
-    """The fitted columns, or `values`, whitened and with the intercept taken out."""
-    white = refit.whitener(refit.design if values is None else values)
+def whitened_slopes(refit: Refit, values: Array | None = None) -> Array:
+    """For a refit that whitens: the fitted columns, or `values`, whitened and with the intercept taken out."""
+    white = refit.weighted(refit.design if values is None else values)
     if not refit.intercept:
         return white
-    level = refit.whitener(np.ones(len(white)))
+    level = refit.weighted(np.ones(len(white)))
+    if not level.any():  # differencing has taken it out already
+        return white
     return white - np.multiply.outer(level, level @ white / (level @ level))

@@ -1,0 +1,110 @@
+"""For `independence`: is the correlation that the model states the right one?
+
+If it is, the whitened residuals are independent.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from gofreport.checks import needs
+from gofreport.fits.interface import Fit
+from gofreport.inference.autoregression import best_order, further_lags
+from gofreport.inference.clustering import Likeness
+from gofreport.inference.correlation_strength import correlation_strength
+from gofreport.inference.serial import MAX_LAG, MIN_TIMES, SerialCorrelation, serial_correlation
+from gofreport.inference.whitening import Filter
+from gofreport.model.correlation import Autoregression, Correlation, GivenCovariance
+from gofreport.model.structural_moves import SetOrder
+from gofreport.repair.errors import changed_errors
+from gofreport.runtime.arrays import Array
+from gofreport.solvers.linalg import weighted_design
+
+_ROWS_PER_ORDER = 4  # it limits only the orders that a repair tries
+
+
+@dataclass(frozen=True, eq=False)
+class Misstated:
+    """One way in which the stated correlation could be wrong."""
+
+    # "order": it needs more lags. "lags": its values are wrong. "strength": all in one direction.
+    kind: Literal["order", "lags", "strength"]
+    likeness: Likeness
+    serial: SerialCorrelation | None = None
+    excess: Array | None = None  # as in `Strength`
+
+    @property
+    def clause(self) -> str:
+        direction = "weak" if self.likeness.z > 0 else "strong"
+        return {
+            "order": "the autoregressive order is too low",
+            "lags": "the errors are not correlated over time as assumed",
+            "strength": f"the correlations in sigma are too {direction}",
+        }[self.kind]
+
+
+def is_series(errors: Correlation | None) -> bool:
+    """Whether the model takes the order of the rows for the time."""
+    return isinstance(errors, Autoregression) or (
+        isinstance(errors, GivenCovariance) and errors.is_stationary
+    )
+
+
+def misstatements(fit: Fit) -> Iterator[Misstated]:
+    errors, residuals, whitener = fit.model.covariance.correlation, fit.residuals(), fit.whitener()
+    if errors is None:
+        return
+    values, basis, serial = residuals.pearson, residuals.basis, None
+    if isinstance(errors, Autoregression) and errors.source != "fixed":
+        rows, design = np.argsort(errors.places), _design(fit)
+        raw = design @ np.linalg.lstsq(whitener(design), basis, rcond=None)[0]
+        gaps = fit.model.response.y - residuals.mean
+        if serial := further_lags(gaps[rows], values[rows], raw[rows], basis[rows], errors.order):
+            yield Misstated("order", serial.likeness, serial)
+    elif is_series(errors) and len(values) >= MIN_TIMES:
+        serial = serial_correlation(values, basis, errors.times, is_two_sided=True)
+        yield Misstated("lags", serial.likeness, serial)
+    elif isinstance(errors, GivenCovariance) and isinstance(whitener, Filter):
+        if _lies_within(errors, fit.model.covariance.clusters):
+            return  # the standard errors hold whatever the correlation is
+        if found := correlation_strength(values, basis, whitener, errors.variances):
+            yield Misstated("strength", found.likeness, excess=found.excess)
+
+
+def _lies_within(errors: GivenCovariance, clusters: Array | None) -> bool:
+    return clusters is not None and not any(
+        errors.matrix[place, errors.places][clusters != own].any()
+        for place, own in zip(errors.places, clusters, strict=True)
+    )
+
+
+def better_order(fit: Fit, found: Misstated) -> SetOrder | None:
+    """It reaches the lag that was detected, and a season's lag may need those of rho beyond it."""
+    errors = fit.model.covariance.correlation
+    if found.serial is None or errors is None:
+        return None
+    own = errors.order if isinstance(errors, Autoregression) else 0
+    least = max(found.serial.lag if found.kind == "order" else 1, own)
+    most = max(min(MAX_LAG + max(own, 1), fit.model.n_rows // _ROWS_PER_ORDER), least)
+    gaps = (fit.model.response.y - fit.fitted_values())[np.argsort(errors.places)]
+    return SetOrder(best_order(gaps - gaps.mean(), least, most))
+
+
+def error_ratios_of(fit: Fit, found: Misstated) -> Mapping[str, float]:
+    """The standard errors under a better correlation, over the present ones."""
+    if (move := better_order(fit, found)) is not None:
+        return needs.if_possible(changed_errors, fit, fit.after(move)) or {}
+    assert found.excess is not None
+    model = fit.model
+    slopes = np.linalg.lstsq(fit.whitener()(_design(fit)), fit.residuals().basis, rcond=None)[0]
+    slopes = slopes[int(model.intercept) :]
+    shares = np.sum(slopes @ found.excess * slopes, axis=1) / np.sum(slopes**2, axis=1).clip(1e-300)
+    # A first-order step. Downwards it is taken on the precision, which keeps variances positive.
+    ratios = np.sqrt(1 + np.abs(shares)) ** np.sign(shares)
+    return dict(zip(model.names, ratios.tolist(), strict=True))
+
+
+def _design(fit: Fit) -> Array:
+    return weighted_design(fit.model.X, np.ones(fit.model.n_rows), fit.model.intercept)

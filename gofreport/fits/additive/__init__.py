@@ -1,0 +1,1 @@
+"""Additive models: GLMs on penalised splines."""

@@ -1,0 +1,1 @@
+"""Least squares with correlated errors: autoregressive, or of a given covariance."""
