@@ -78,20 +78,21 @@ def further_lags(
     left = np.maximum(scale * (df + 1) - (innovations @ features) ** 2 / sizes, 1e-300) / df
     even, uneven = left * sizes, innovations**2 @ features**2 * left / scale * count / (df + 1)
     deviations = np.sqrt(np.maximum(even, uneven))
-    z, slopes = scores / deviations, np.clip(scores / sizes, -1, 1)
+    units = np.sqrt(sizes * (innovations @ innovations))
+    z, correlations = scores / deviations, np.clip(scores / units, -1, 1)
     multiplicity = np.full(len(z), len(later) / (1 - FIRST_LAG_SHARE))
     multiplicity[0] = 1 / FIRST_LAG_SHARE if len(later) else 1
     pvalues = sidak(t_pvalue(z, df), multiplicity)
     best = int(np.argmin(pvalues))
     steps = np.diff(innovations[order:])
     return SerialCorrelation(
-        slopes,
-        deviations / sizes,
+        correlations,
+        deviations / units,
         order + 1 + best,
         float(z[best]),
         float(pvalues[best]),
         float(steps @ steps / (innovations @ innovations)),
-        bandwidth(count, slopes[0], order + 1 + best),
+        bandwidth(count, correlations[0], order + 1 + best),
         first_lag=order + 1,
     )
 
@@ -100,7 +101,7 @@ def best_order(errors: Array, least: int, most: int) -> int:
     """By BIC, each order on the same rows."""
     past = lagged(errors, np.arange(1, most + 1))[most:]
     # Each entry of the last column is what one more lag explains.
-    parts = np.linalg.qr(np.c_[past, errors[most:]], mode="r")[:, -1] ** 2
+    parts = linalg.qr(np.c_[past, errors[most:]], mode="r")[0][: most + 1, -1] ** 2
     left = np.maximum(np.cumsum(parts[::-1])[::-1], 1e-300)
     costs = len(past) * np.log(left) + np.log(len(past)) * np.arange(len(left))
     return least + int(np.argmin(costs[least:]))

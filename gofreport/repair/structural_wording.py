@@ -1,9 +1,13 @@
 """Words for the moves of smooths and of autoregressive errors."""
 
+from collections.abc import Mapping
+
 from gofreport.fits.additive.penalty import penalised, penalty_weights
+from gofreport.fits.interface import Fit
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.correlation import Autoregression
 from gofreport.model.structural_moves import EnlargeBasis, SetOrder, SetPenalty
+from gofreport.repair.errors import changed_errors
 from gofreport.repair.search import Step
 from gofreport.runtime.words import percent, when
 
@@ -19,6 +23,21 @@ def structural_action(model: CanonicalModel, move: EnlargeBasis | SetPenalty | S
     if errors.order == move.order:
         return f"Estimate rho until it settles ({how})"
     return f"Raise the autoregressive order to {move.order} ({how})"
+
+
+def order_ratios(before: Fit, after: Fit) -> Mapping[str, float]:
+    """The library's standard errors after a change of order, over those before it."""
+    if before.model.covariance.is_sandwich:
+        return changed_errors(before, after)
+    old, new = before.influence().errors, after.influence().errors
+    return {name: new[name] / old[name] for name in old if name in new and old[name] > 0}
+
+
+def order_result(step: Step) -> Mapping[str, float]:
+    """Nothing if the checks had replaced the user's rho already."""
+    errors = step.before.model.covariance.correlation
+    is_replaced = isinstance(errors, Autoregression) and errors.given is not None
+    return {} if is_replaced else order_ratios(step.before, step.after)
 
 
 def smoothing_result(step: Step) -> str:

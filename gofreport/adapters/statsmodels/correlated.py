@@ -35,7 +35,7 @@ def read_correlation(results: Any) -> Correlation | None:
 
 
 def has_full_sigma(model: Any) -> bool:
-    return np.ndim(model.sigma) == 2 and np.count_nonzero(model.sigma) > len(model.sigma)
+    return np.ndim(model.sigma) == 2 and int(np.count_nonzero(model.sigma)) > len(model.sigma)
 
 
 def _autoregression(results: Any) -> Autoregression:

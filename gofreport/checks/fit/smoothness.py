@@ -133,8 +133,8 @@ def _penalty_fault(fit: Fit, test: Stiffness, also: str) -> Fault:
         f"Too much smoothing of {name}",
         sentences(
             f"With alpha={penalty_weights(model)[name]:.3g}, the smooth of {name} is flatter than "
-            f"the data: without that penalty, the scaled deviance falls by {number(test.statistic)} "
-            f"for {number(test.df, 2)} more degrees of freedom.",
+            "the data: without that penalty, the scaled deviance falls by "
+            f"{number(test.statistic)} for {number(test.df, 2)} more degrees of freedom.",
             also,
         ),
         f"{action(model, (move,))}, refit, and run the report again.",

@@ -18,7 +18,7 @@ from gofreport.inference.serial import MAX_LAG, MIN_TIMES, SerialCorrelation, se
 from gofreport.inference.whitening import Filter
 from gofreport.model.correlation import Autoregression, Correlation, GivenCovariance
 from gofreport.model.structural_moves import SetOrder
-from gofreport.repair.errors import changed_errors
+from gofreport.repair.structural_wording import order_ratios
 from gofreport.runtime.arrays import Array
 from gofreport.solvers.linalg import weighted_design
 
@@ -95,7 +95,7 @@ def better_order(fit: Fit, found: Misstated) -> SetOrder | None:
 def error_ratios_of(fit: Fit, found: Misstated) -> Mapping[str, float]:
     """The standard errors under a better correlation, over the present ones."""
     if (move := better_order(fit, found)) is not None:
-        return needs.if_possible(changed_errors, fit, fit.after(move)) or {}
+        return needs.if_possible(order_ratios, fit, fit.after(move)) or {}
     assert found.excess is not None
     model = fit.model
     slopes = np.linalg.lstsq(fit.whitener()(_design(fit)), fit.residuals().basis, rcond=None)[0]

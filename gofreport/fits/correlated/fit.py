@@ -1,4 +1,4 @@
-"""Least squares with correlated errors. Its whitened rows are independent, so the rest carries over."""
+"""Least squares with correlated errors. Once whitened, its rows are independent."""
 
 from dataclasses import replace
 from functools import cached_property

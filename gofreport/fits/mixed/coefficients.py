@@ -59,7 +59,7 @@ class MixedCoefficients(GlmCoefficients):
 
 
 def whitened_slopes(refit: Refit, values: Array | None = None) -> Array:
-    """For a refit that whitens: the fitted columns, or `values`, whitened and with the intercept taken out."""
+    """The fitted columns, or `values`, whitened and with the intercept taken out."""
     white = refit.weighted(refit.design if values is None else values)
     if not refit.intercept:
         return white
