@@ -82,7 +82,10 @@ def draw(scenario: SerialScenario, rng: np.random.Generator) -> tuple[pd.DataFra
     else:
         places, (rho,) = rng.uniform(size=(n, 2)), scenario.rho
         sigma = correlation(scenario, rho, places)
-        errors = np.linalg.cholesky(sigma) @ rng.normal(size=n)
+        root = np.linalg.cholesky(sigma)
+        errors = root @ rng.normal(size=n)
+        if scenario.model == "spatial":  # as predictors on a map do, `c` varies smoothly over it
+            data["c"] = root @ rng.normal(size=n)
         if scenario.twist == "too weak":
             sigma = correlation(scenario, rho / 4, places)
     square = 0.5 * (data.a**2 - 1) * (scenario.twist == "square")

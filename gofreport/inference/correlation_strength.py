@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import linalg, optimize, sparse, special
 
 from gofreport.inference.clustering import Likeness
 from gofreport.inference.whitening import Filter
@@ -47,6 +47,22 @@ def correlation_strength(
     step, typical = total / (scale * size), float((weights * abs(pairs)).sum()) / size
     likeness = Likeness(float(np.clip(step * typical, -1, 1)), z, min(2 * tail, 1.0))
     return Strength(likeness, step * along)
+
+
+def best_factor(correlations: Array, design: Array, y: Array) -> float:
+    """On all the correlations, by REML. `design` has full rank, and each row has variance 1."""
+    sizes, axes = np.linalg.eigh(correlations)
+    rotated, df = axes.T @ np.c_[design, y], len(y) - design.shape[1]
+
+    def misfit(factor: float) -> float:
+        variances = 1 + factor * (sizes - 1)
+        white = rotated / np.sqrt(variances)[:, None]
+        logs = 2 * np.log(np.abs(np.diag(linalg.qr(white, mode="economic")[1])))
+        return float(np.log(variances).sum() + logs[:-1].sum() + df * logs[-1])
+
+    # The bounds leave the matrix full and positive definite, after rounding too.
+    bounds = (0.01, 0.99 / (1 - sizes[0]))
+    return float(f"{optimize.minimize_scalar(misfit, bounds=bounds).x:.3g}")
 
 
 def _tail(z: float, skewness: float) -> float:

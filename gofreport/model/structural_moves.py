@@ -1,11 +1,11 @@
-"""The moves of an additive model's smooths, and of autoregressive errors."""
+"""The moves of an additive model's smooths, and of correlated errors."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gofreport.model.canonical import CanonicalModel, standardise
-from gofreport.model.correlation import Autoregression
+from gofreport.model.correlation import Autoregression, GivenCovariance
 from gofreport.model.terms import Term, smooth_terms
 
 
@@ -63,6 +63,22 @@ class SetPenalty:
 
 
 @dataclass(frozen=True)
+class ScaleCorrelations:
+    """Those of a given covariance matrix, all by one factor. The variances stay."""
+
+    factor: float
+    tags = ("errors:sigma",)
+
+    def apply(self, model: CanonicalModel) -> CanonicalModel:
+        own = model.covariance.correlation
+        assert isinstance(own, GivenCovariance)
+        matrix = self.factor * own.matrix
+        np.fill_diagonal(matrix, np.diag(own.matrix))
+        errors = replace(own, matrix=matrix, inverse_root=None)
+        return model.changed(covariance=replace(model.covariance, correlation=errors))
+
+
+@dataclass(frozen=True)
 class SetOrder:
     """Autoregressive errors of this order, estimated until they settle."""
 
@@ -79,3 +95,6 @@ class SetOrder:
         # Blocks of time stood in for the correlation that this now models.
         units = model.units if model.covariance.allows_dependence else None
         return model.changed(covariance=replace(model.covariance, correlation=errors), units=units)
+
+
+StructuralMove = EnlargeBasis | SetPenalty | ScaleCorrelations | SetOrder

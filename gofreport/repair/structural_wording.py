@@ -1,4 +1,4 @@
-"""Words for the moves of smooths and of autoregressive errors."""
+"""Words for the moves of smooths and of correlated errors."""
 
 from collections.abc import Mapping
 
@@ -6,17 +6,24 @@ from gofreport.fits.additive.penalty import penalised, penalty_weights
 from gofreport.fits.interface import Fit
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.correlation import Autoregression
-from gofreport.model.structural_moves import EnlargeBasis, SetOrder, SetPenalty
+from gofreport.model.structural_moves import (
+    EnlargeBasis,
+    ScaleCorrelations,
+    SetPenalty,
+    StructuralMove,
+)
 from gofreport.repair.errors import changed_errors
 from gofreport.repair.search import Step
 from gofreport.runtime.words import percent, when
 
 
-def structural_action(model: CanonicalModel, move: EnlargeBasis | SetPenalty | SetOrder) -> str:
+def structural_action(model: CanonicalModel, move: StructuralMove) -> str:
     if isinstance(move, EnlargeBasis):
         return f"Give the smooth of {move.name} a larger basis (df={move.df})"
     if isinstance(move, SetPenalty):
         return f"Lower the penalty on the smooth of {move.name} (alpha={move.alpha:g})"
+    if isinstance(move, ScaleCorrelations):
+        return f"Multiply the correlations in sigma by {move.factor:g}, their REML estimate"
     errors, how = model.covariance.correlation, f"GLSAR with rho={move.order}, and iterative_fit"
     if not isinstance(errors, Autoregression):
         return f"Estimate autoregressive errors of order {move.order} in place of sigma ({how})"
@@ -26,7 +33,7 @@ def structural_action(model: CanonicalModel, move: EnlargeBasis | SetPenalty | S
 
 
 def order_ratios(before: Fit, after: Fit) -> Mapping[str, float]:
-    """The library's standard errors after a change of order, over those before it."""
+    """The library's standard errors after a change of the correlation, over those before it."""
     if before.model.covariance.is_sandwich:
         return changed_errors(before, after)
     old, new = before.influence().errors, after.influence().errors

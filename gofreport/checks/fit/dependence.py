@@ -10,6 +10,7 @@ from gofreport.checks import needs
 from gofreport.checks.context import Context
 from gofreport.checks.fit.stated_correlation import (
     Misstated,
+    better_correlation,
     error_ratios_of,
     is_series,
     misstatements,
@@ -19,7 +20,7 @@ from gofreport.inference.clustering import Likeness, beyond_clusters, successive
 from gofreport.inference.multiplicity import sidak
 from gofreport.inference.serial import MIN_TIMES, SerialCorrelation, serial_correlation
 from gofreport.model.canonical import CanonicalModel
-from gofreport.model.changes import SetErrors
+from gofreport.model.changes import Move, SetErrors
 from gofreport.model.structure import FEWEST_BLOCKS, Grouping, Units, time_blocks
 from gofreport.repair.errors import error_ratios
 from gofreport.runtime.arrays import Array
@@ -87,6 +88,7 @@ class Found:
     pvalue: float  # corrected for the number of ways tried
     tried: tuple[Dependence, ...]
     ratios: Mapping[str, float]  # the standard errors that allow for `best`, over the present ones
+    move: Move | None = None  # to a better correlation than the one that the model states
 
     @property
     def ratio(self) -> float:
@@ -116,11 +118,12 @@ def find_dependence(context: Context) -> Found | None:
             pvalue, best = best.likeness.pvalue, next(plain, best)
         else:
             pvalue = best.likeness.pvalue
+        move = better_correlation(context.fit, best.stated) if best.stated else None
         if best.stated:
-            ratios = error_ratios_of(context.fit, best.stated)
+            ratios = error_ratios_of(context.fit, best.stated, move)
         else:
             ratios = needs.if_possible(error_ratios, context.fit, best.errors()) or {}
-        return Found(best, float(sidak(pvalue, len(tried))), tried, ratios)
+        return Found(best, float(sidak(pvalue, len(tried))), tried, ratios, move)
 
     return context.remember("dependence", find)
 

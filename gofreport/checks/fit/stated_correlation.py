@@ -13,16 +13,19 @@ from gofreport.checks import needs
 from gofreport.fits.interface import Fit
 from gofreport.inference.autoregression import best_order, further_lags
 from gofreport.inference.clustering import Likeness
-from gofreport.inference.correlation_strength import correlation_strength
+from gofreport.inference.correlation_strength import best_factor, correlation_strength
 from gofreport.inference.serial import MAX_LAG, MIN_TIMES, SerialCorrelation, serial_correlation
 from gofreport.inference.whitening import Filter
+from gofreport.model.changes import Move
 from gofreport.model.correlation import Autoregression, Correlation, GivenCovariance
-from gofreport.model.structural_moves import SetOrder
+from gofreport.model.structural_moves import ScaleCorrelations, SetOrder
 from gofreport.repair.structural_wording import order_ratios
 from gofreport.runtime.arrays import Array
 from gofreport.solvers.linalg import weighted_design
 
 _ROWS_PER_ORDER = 4  # it limits only the orders that a repair tries
+# These limit the time spent: estimating a factor on sigma costs the cube of the rows.
+_FACTOR_PVALUE, _FACTOR_ROWS = 0.05, 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +83,22 @@ def _lies_within(errors: GivenCovariance, clusters: Array | None) -> bool:
     )
 
 
-def better_order(fit: Fit, found: Misstated) -> SetOrder | None:
+def better_correlation(fit: Fit, found: Misstated) -> SetOrder | ScaleCorrelations | None:
+    model, errors = fit.model, fit.model.covariance.correlation
+    if found.serial or not isinstance(errors, GivenCovariance):
+        return _better_order(fit, found)
+    if found.likeness.pvalue > _FACTOR_PVALUE or model.n_rows > _FACTOR_ROWS:
+        return None
+    sds, X = np.sqrt(errors.variances), model.X[:, fit.predictor().columns]
+    correlations = errors.matrix[np.ix_(errors.places, errors.places)] / np.outer(sds, sds)
+    design, gaps = (
+        weighted_design(X, 1 / sds, model.intercept),
+        model.response.y - fit.fitted_values(),
+    )
+    return ScaleCorrelations(best_factor(correlations, design, gaps / sds))
+
+
+def _better_order(fit: Fit, found: Misstated) -> SetOrder | None:
     """It reaches the lag that was detected, and a season's lag may need those of rho beyond it."""
     errors = fit.model.covariance.correlation
     if found.serial is None or errors is None:
@@ -92,9 +110,9 @@ def better_order(fit: Fit, found: Misstated) -> SetOrder | None:
     return SetOrder(best_order(gaps - gaps.mean(), least, most))
 
 
-def error_ratios_of(fit: Fit, found: Misstated) -> Mapping[str, float]:
+def error_ratios_of(fit: Fit, found: Misstated, move: Move | None) -> Mapping[str, float]:
     """The standard errors under a better correlation, over the present ones."""
-    if (move := better_order(fit, found)) is not None:
+    if move is not None:
         return needs.if_possible(order_ratios, fit, fit.after(move)) or {}
     assert found.excess is not None
     model = fit.model

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gofreport.checks.fit.dependence import MINOR_CORRELATION, MINOR_STATED_RATIO, Found
-from gofreport.checks.fit.stated_correlation import Misstated, better_order
+from gofreport.checks.fit.stated_correlation import Misstated
 from gofreport.checks.outcome import Fault, Reach
 from gofreport.fits.interface import Fit
 from gofreport.model.canonical import CanonicalModel
@@ -51,7 +51,7 @@ def stated_method(way: Misstated, n_tried: int) -> str:
 def stated_fault(fit: Fit, found: Found) -> Fault:
     way, size = found.best.stated, number(found.best.likeness.correlation, 2)
     assert way is not None
-    move, ratios = better_order(fit, way), found.ratios
+    move, ratios = found.move, found.ratios
     pairs = f"{counted(way.serial.lag, 'row')} apart" if way.serial else "of closely related rows"
     advice = (
         "Estimate the correlation from the data: scale the off-diagonal entries of sigma by the "
@@ -79,11 +79,10 @@ def stated_fault(fit: Fit, found: Found) -> Fault:
         or "The slopes' standard errors change little, but forecasts and their intervals are off.",
         effect_text=when(
             ratios,
-            f"A better correlation moves a standard error by a factor of {number(found.ratio, 2)}. "
+            f"A better correlation moves a standard error by a factor of {number(found.ratio, 3)}. "
             f"Under {MINOR_STATED_RATIO:g} counts as minor, if the correlation is also under "
             f"{MINOR_CORRELATION:g}.",
         ),
-        details={"order": move.order} if move else {},
         moves=(move,) if move else (),
         beyond="" if move else "errors:sigma",
         reach=Reach.USUAL if found.severity >= 1 and is_clear else Reach.NONE,

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from gofreport.model.changes import (
     UseAsExposure,
 )
 from gofreport.model.correlation import Autoregression, GivenCovariance
-from gofreport.model.structural_moves import SetOrder
+from gofreport.model.structural_moves import ScaleCorrelations, SetOrder
 from gofreport.runtime.arrays import Array
 from gofreport.scripts.listing import Listing
 from gofreport.scripts.statsmodels.array_fit import ArrayFit
@@ -35,6 +36,7 @@ _QUICK_ROWS = 2000  # the library factors `sigma` again, at the cube of this
 class CorrelatedTarget(Target):
     order: int | None = None  # to estimate; None keeps the user's own rho or sigma
     dropped: tuple[int, ...] = ()  # rows of sigma
+    factor: float = 1.0  # on its correlations
 
 
 @dataclass(eq=False)
@@ -66,7 +68,8 @@ class CorrelatedEstimator(Estimator):
         gone = [p for move in moves if isinstance(move, DropRows) for p in move.positions]
         dropped = tuple(np.flatnonzero(np.isin(self.source.used, gone)).tolist())
         target = replace(super().after(moves), name="GLSAR" if order else self.name)
-        return CorrelatedTarget(**vars(target), order=order, dropped=dropped)
+        factor = prod(move.factor for move in moves if isinstance(move, ScaleCorrelations))
+        return CorrelatedTarget(**vars(target), order=order, dropped=dropped, factor=factor)
 
     def arguments(self, target: Target, listing: Listing) -> dict[str, str]:
         assert isinstance(target, CorrelatedTarget)
@@ -77,6 +80,10 @@ class CorrelatedEstimator(Estimator):
             return {"rho": repr(errors.rho.tolist())}
         meaning = "the sigma of your fit, for the rows that it used"
         sigma = listing.borrow("sigma", self.results.model.sigma, meaning)
+        if target.factor != 1:
+            listing.lines.append(f"sigma_new = {target.factor:.6g} * np.array({sigma})")
+            listing.lines.append(f"np.fill_diagonal(sigma_new, np.diag({sigma}))")
+            sigma = "sigma_new"
         if rows := list(target.dropped):
             sigma = f"np.delete(np.delete({sigma}, {rows}, axis=0), {rows}, axis=1)"
         return {"sigma": sigma}

@@ -121,8 +121,9 @@ def test_the_order_is_the_one_with_the_least_bic(rho):
 
 def test_too_weak_a_sigma_is_found():
     y = np.linalg.cholesky(spatial(0.9)) @ NOISE
-    finding = quick(sm.GLS(y, X, spatial(0.1)).fit(), "independence")["independence"]
-    assert finding.status == "fail" and "too weak" in finding.brief
+    report = quick(sm.GLS(y, X, spatial(0.1)).fit(), "independence")
+    assert report.status == "fail" and "too weak" in report["independence"].brief
+    assert np.abs(report.repair().fit.model.sigma - spatial(0.9)).max() < 0.1
 
 
 def test_a_later_fit_of_the_same_model_does_not_pass_for_this_one():
