@@ -15,7 +15,7 @@ from gofreport.model.covariance import Covariance, Reported
 from gofreport.model.design import Design, find_constant, unique_names
 from gofreport.model.record import Origin, Rows
 from gofreport.model.smooths import Smooth
-from gofreport.model.terms import Term, Variable, formula_code, one_term_per_column
+from gofreport.model.terms import Term, Variable, formula_code, one_term_per_column, smooth_terms
 from gofreport.runtime.arrays import Array
 
 _ROUNDING = 1e-8
@@ -100,6 +100,12 @@ def with_smooth_terms(
             else:
                 coef[:count] += height * constant
         variable = _variable(theirs, known, frame, rows)
+        if variable.name in smooth_terms(terms):
+            raise refusal(
+                f"a GLMGam with two smooths of {variable.name}",
+                "neither can be judged apart from the other",
+                "Use one smooth with a larger basis, and check that.",
+            )
         known[variable.name] = variable
         places = tuple(range(len(kept), len(kept) + len(columns)))
         terms += (Term(f"s({variable.name})", places, (variable.name,), smooth=smooth),)
