@@ -10,8 +10,8 @@ from statsmodels.gam.api import BSplines, GLMGam
 from .analysis import Analysis
 
 _Fitter = Callable[[str, pd.DataFrame], Any]
-_CRASH = "Wood, Generalized Additive Models: An Introduction with R"
-_LAKE = "Brockwell and Davis, Introduction to Time Series and Forecasting"
+_CRASH = "The F test against a larger basis"
+_LAKE = "The likelihood ratio test of order 2 against order 1"
 
 
 def _smooth_of(name: str, n_functions: int) -> _Fitter:
