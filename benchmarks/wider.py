@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-KINDS = {name: import_module(f"benchmarks.{name}") for name in ("grouped", "classes", "two_part")}
+_NAMES = ("grouped", "classes", "two_part", "additive", "serial")
+KINDS = {name: import_module(f"benchmarks.{name}") for name in _NAMES}
 
 
 def kind_of(scenario: Any) -> Any:

@@ -139,7 +139,8 @@ def _broken_promises(analysis: Analysis, report: Report, original: Any) -> list[
     repair, plan = report.repair(), report._diagnosis.plan
     fit = _run(repair.code, analysis)
     broken = _faults(fit, original) + ["still singular"] * int(_n_redundant(fit) > 0)
-    if fit.model.formula != repair.formula or not np.allclose(fit.params, repair.fit.params):
+    formula = getattr(fit.model, "formula_linear", None) or fit.model.formula
+    if formula != repair.formula or not np.allclose(fit.params, repair.fit.params):
         broken.append("the code gives another fit")
     for side, result in (("before", original), ("after", fit)):
         for shown in filter(None, (getattr(effect, side) for effect in plan.effects)):

@@ -35,7 +35,7 @@ _REASONS = {
         "it conditions the groups' effects away, so it predicts no mean",
         _AS_GEE,
     ),
-    "GLS GLSAR RecursiveLS tsa": (
+    "RecursiveLS tsa": (
         "it models correlated errors",
         'Fit the same mean with OLS and cov_type="HAC", and check that.',
     ),
@@ -43,10 +43,6 @@ _REASONS = {
     "RLM HuberRegressor RANSACRegressor TheilSenRegressor": (
         "it is a robust fit, which assumes no distribution for the response",
         _LEAST_SQUARES,
-    ),
-    "GLMGam": (
-        "its smooth terms are penalised",
-        'Fit a GLM with fixed splines, such as "y ~ bs(x, df=5)", and check that.',
     ),
     "PenalizedMixin": ("its penalty cannot be read", "Use fit_regularized on the plain model."),
     "GenericZeroInflated HurdleCountModel TruncatedLFGeneric GeneralizedPoisson": (

@@ -40,6 +40,7 @@ CAUSES = {
         (*_OF_SPREAD, "transformation", "influence", "random_effects"), ("mean", "calibration")
     ),
     "candidates": Cause(_AllBut(("response",))),
+    "smoothness": Cause(_AllBut(("response", "candidates")), spoils_errors=True),
     "transformation": Cause(_AllBut(("response", "candidates")), spoils_errors=True),
     "mean": Cause(_AllBut(("response", "candidates")), spoils_errors=True),
     "random_effects": Cause(

@@ -33,6 +33,7 @@ ORDER = (
     "influence",
     "outliers",
     "random_effects",
+    "smoothness",
     "independence",
     "transformation",
     "candidates",

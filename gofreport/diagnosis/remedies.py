@@ -41,6 +41,8 @@ def remedy(root: Judged, context: Context, allows: Allows) -> Step | None:
             return next(iter(_direct(fault, context, allows)), None)
         case "zeros" if fault.moves and fault.reach is Reach.NONE:  # a zero part that can go
             return next(iter(_direct(fault, context.sampled(), allows)), None)
+        case "independence" if root.is_caution:  # a further lag costs little
+            return next(iter(_direct(fault, context, allows)), None)
         case _ if not fails:
             return None
         case "transformation":

@@ -70,6 +70,8 @@ def model_line(model: CanonicalModel) -> str:
         )
     if working := model.covariance.working:
         parts.append(f"working correlation: {working.name}")
+    if errors := model.covariance.correlation:
+        parts.append(f"errors: {errors.label}")
     if model.covariance.label:
         parts.append(f"standard errors: {model.covariance.label}")
     return " · ".join(parts)

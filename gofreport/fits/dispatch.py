@@ -1,6 +1,8 @@
 """The only place where a model's class decides anything."""
 
+from gofreport.fits.additive.fit import AdditiveFit
 from gofreport.fits.classes.fit import ClassFit
+from gofreport.fits.correlated.fit import CorrelatedFit
 from gofreport.fits.glm.fit import GlmFit
 from gofreport.fits.glm.gee import GeeFit
 from gofreport.fits.glm.sparse.fit import SparseGlmFit
@@ -10,6 +12,7 @@ from gofreport.fits.likelihood.fit import LikelihoodFit
 from gofreport.fits.mixed.fit import MixedFit
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import AddRandomIntercept, Change, SetFamily
+from gofreport.model.terms import smooth_terms
 from gofreport.model.two_part import RowFamily
 
 
@@ -22,6 +25,10 @@ def fit_of(model: CanonicalModel, n_jobs: int = 1) -> Fit:
         return MixedFit(model, n_jobs)
     if model.covariance.working is not None:
         return GeeFit(model, n_jobs)
+    if model.covariance.correlation is not None:
+        return CorrelatedFit(model, n_jobs)
+    if smooth_terms(model.terms):
+        return AdditiveFit(model, n_jobs)
     penalty = "unknown" if model.user_coef is None else model.origin.penalty
     if prefers_sparse(model.response, model.n_columns, penalty):
         return SparseGlmFit(model, n_jobs)

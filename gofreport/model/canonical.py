@@ -138,7 +138,8 @@ class CanonicalModel(SortedData):
     @property
     def dependence_reason(self) -> str:
         """Why a test that needs independent rows is skipped; or nothing."""
-        if self.units is None and not self.covariance.allows_dependence:
+        is_related = self.covariance.allows_dependence or self.covariance.correlation
+        if self.units is None and not is_related:
             return ""
         reason = self.covariance.dependence if self.units is None else self.units.reason
         return f"This test needs independent rows, but {reason}."

@@ -18,6 +18,7 @@ from gofreport.model.features import Feature, Operand
 from gofreport.model.links import Link
 from gofreport.model.power import Power
 from gofreport.model.random_effects import INTERCEPT, RandomEffects
+from gofreport.model.structural_moves import StructuralMove
 from gofreport.model.structure import Units, time_blocks
 from gofreport.model.terms import Term
 from gofreport.model.two_part import Counts
@@ -417,6 +418,7 @@ Move = (
     | Reoptimise
     | DropRows
     | DropClassWeights
+    | StructuralMove
 )
 Change = Move | KeepRows | SetUnits | SetResponse
 

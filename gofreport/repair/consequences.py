@@ -25,6 +25,7 @@ from gofreport.model.changes import (
 from gofreport.model.families import Family
 from gofreport.model.kinds import Kind
 from gofreport.model.power import Power
+from gofreport.model.terms import smooth_terms
 from gofreport.repair.accuracy import accuracies, smearing
 from gofreport.repair.effects import compared_effects
 from gofreport.repair.records import Accuracy, Effect, Estimate, Plan
@@ -111,7 +112,9 @@ def plan_of(
             ),
             when(
                 before.model.origin.penalty != "none",
-                "All these figures are for refits without your penalty.",
+                "The coefficients are those of refits without your penalty."
+                if smooth_terms(before.model.terms)
+                else "All these figures are for refits without your penalty.",
             ),
             when(
                 (after.model.column_units != 1).any(),
@@ -204,7 +207,8 @@ def _prediction(
     rows = "the rows that the search did not see" if is_unseen else "each row from the others"
     rows += when(has_dropped, ", among the rows kept")
     median = f", and the median error {change(old.median_absolute, new.median_absolute)}"
-    opening = "Predicting" if model.origin.penalty == "none" else "Without the penalty, predicting"
+    is_as_fitted = model.origin.penalty == "none" or smooth_terms(model.terms)
+    opening = "Predicting" if is_as_fitted else "Without the penalty, predicting"
     return (
         f"{opening} {model.response_name} for {rows}, the root mean squared error "
         f"{change(old.root_mean_square, new.root_mean_square)}"

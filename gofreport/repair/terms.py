@@ -12,7 +12,7 @@ from gofreport.model.canonical import CanonicalModel, standardise
 from gofreport.model.changes import AddTerm, AddToPart, Reexpress, SetLink
 from gofreport.model.features import Feature, Operand, Shape
 from gofreport.model.links import Link
-from gofreport.model.terms import Role, Variable
+from gofreport.model.terms import Role, Variable, smooth_terms
 
 Option = AddTerm | AddToPart | Reexpress | SetLink
 
@@ -123,7 +123,7 @@ def _interactions(model: CanonicalModel, names: tuple[str, ...]) -> Iterator[Opt
 
 def _curves(model: CanonicalModel, name: str, df_residual: int) -> Iterator[Option]:
     raw, form = model.variables[name], Operand.as_entered(model, name)
-    if (distinct := raw.n_distinct) < 3:
+    if (distinct := raw.n_distinct) < 3 or name in smooth_terms(model.terms):
         return
     if form.function:
         yield AddTerm(Feature("linear", (Operand(name),)))

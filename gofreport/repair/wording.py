@@ -29,10 +29,12 @@ from gofreport.model.changes import (
 )
 from gofreport.model.covariance import ENOUGH_CLUSTERS
 from gofreport.model.features import Feature, Operand
+from gofreport.model.structural_moves import EnlargeBasis, ScaleCorrelations, SetOrder, SetPenalty
 from gofreport.model.two_part import Counts
 from gofreport.repair.errors import changed_errors, error_ratios, robust_advice
 from gofreport.repair.scales import profile_of
 from gofreport.repair.search import Step
+from gofreport.repair.structural_wording import order_result, smoothing_result, structural_action
 from gofreport.runtime.words import agree, counted, listing, number, percent, sentences, when
 
 # These choose words only: HC3 over what the library gives, and the length of a short series.
@@ -90,6 +92,8 @@ def action(model: CanonicalModel, moves: Sequence[Move]) -> str:
             return f"Add a random effect for each {name} within each {model.covariance.grouping}"
         case Reoptimise():
             return f"Fit the model with {moves[0]}"
+        case EnlargeBasis() | SetPenalty() | SetOrder() | ScaleCorrelations() as move:
+            return structural_action(model, move)
         case SetErrors("scale") if model.response.family.has_free_scale:
             return "Use the scale that the residuals show"
         case SetErrors(kind, grouping):
@@ -191,6 +195,10 @@ def _result(step: Step) -> str:
             )
         case AddRandomIntercept() | AddRandomSlope() | AddComponent():
             return _moved(changed_errors(before, after), is_growth=True)
+        case SetOrder() | ScaleCorrelations():
+            return _moved(order_result(step), is_growth=False)
+        case EnlargeBasis() | SetPenalty():
+            return smoothing_result(step)
         case AddTerm(Feature("group mean")):
             return ""  # it changes what a coefficient means, more than how well the model fits
         case AddToPart() | SetFamily(Counts()):

@@ -3,6 +3,7 @@
 from typing import Any
 
 from gofreport.model.canonical import CanonicalModel
+from gofreport.model.terms import smooth_terms
 from gofreport.scripts.writer import Writer
 
 
@@ -14,6 +15,14 @@ def writer_for(
         from gofreport.scripts.sklearn.writer import estimator_writer
 
         return estimator_writer(model, fitted, X, y, sample_weight)
+    if model.covariance.correlation:
+        from gofreport.scripts.statsmodels.correlated import correlated_writer
+
+        return correlated_writer(model, fitted)
+    if smooth_terms(model.terms):
+        from gofreport.scripts.statsmodels.additive import additive_writer
+
+        return additive_writer(model, fitted)
     if model.origin.library == "statsmodels":
         from gofreport.scripts.statsmodels.writer import results_writer
 

@@ -25,7 +25,7 @@ _DISTRIBUTION_LINKS = {"norm": "probit", "logistic": "logit", "cauchy": "cauchy"
 
 def family_and_link(model: Any, params: Array) -> tuple[Family, Link]:
     match name := type(model).__name__:
-        case "GLM" | "GEE":
+        case "GLM" | "GEE" | "GLMGam":
             return _glm_family(model.family), glm_link(model.family.link)
         case "Logit" | "Probit":
             return families.BINOMIAL, Link(name.lower())

@@ -10,17 +10,20 @@ import pandas as pd
 from statsmodels.base.elastic_net import RegularizedResults
 from statsmodels.base.model import Model as StatsmodelsModel
 from statsmodels.discrete import discrete_model
+from statsmodels.gam.generalized_additive_model import GLMGam
 from statsmodels.genmod.generalized_estimating_equations import GEE
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 from statsmodels.othermod.betareg import BetaModel
-from statsmodels.regression.linear_model import GLS, OLS, WLS
+from statsmodels.regression.linear_model import GLS, GLSAR, OLS, WLS
 from statsmodels.regression.mixed_linear_model import MixedLM
 
 from gofreport.adapters.formulas.terms import formula_frame, with_formula_terms
 from gofreport.adapters.formulas.text import plain_name
 from gofreport.adapters.refusals import several_responses, unsupported
+from gofreport.adapters.statsmodels import additive
 from gofreport.adapters.statsmodels.classes import read_classes
+from gofreport.adapters.statsmodels.correlated import has_full_sigma
 from gofreport.adapters.statsmodels.covariance import read_covariance, with_scale
 from gofreport.adapters.statsmodels.families import family_and_link
 from gofreport.adapters.statsmodels.grouped import gee_covariance, gee_has_settled, mixed_covariance
@@ -36,12 +39,12 @@ from gofreport.model.score import Score
 from gofreport.model.weights import Weights, as_weights, interpret_weights
 from gofreport.runtime.arrays import Array, as_matrix, as_vector
 
-# Exact types: their subclasses include OrdinalGEE, GLSAR and others that mean another model.
-_LINEAR = (OLS, WLS, GLS)
+# Exact types: their subclasses include OrdinalGEE and others that mean another model.
+_LINEAR = (OLS, WLS, GLS, GLSAR)
 _BINARY = (discrete_model.Logit, discrete_model.Probit)
 _COUNT = (discrete_model.Poisson, discrete_model.NegativeBinomial, discrete_model.NegativeBinomialP)
 _CLASSES = (discrete_model.MNLogit, OrderedModel)
-_SUPPORTED = (*_CLASSES, *_LINEAR, GLM, *_BINARY, *_COUNT, GEE, MixedLM, *TWO_PART)
+_SUPPORTED = (*_CLASSES, *_LINEAR, GLM, *_BINARY, *_COUNT, GEE, MixedLM, *TWO_PART, GLMGam)
 
 
 def unwrap_results(fitted: Any) -> Any:
@@ -74,6 +77,7 @@ def unwrap_results(fitted: Any) -> Any:
 def read_results(results: Any, weight_kind: str | None) -> Regression:
     model = results.model
     name, formula = type(model).__name__, getattr(model, "formula", None)
+    formula = getattr(model, "formula_linear", formula)
     rows = _rows(model.data, len(model.endog))
     n_missing = rows.n_supplied - len(model.endog)
     origin = Origin(
@@ -100,7 +104,9 @@ def read_results(results: Any, weight_kind: str | None) -> Regression:
     design = Design(X, names, coef)
     sample = spread_rows(n_rows)
     verify_means(name, design, link, offset, sample, np.asarray(results.predict())[sample])
-    if formula is not None:
+    if type(model) is GLMGam:
+        design, covariance = additive.with_smooth_terms(design, covariance, model, rows)
+    elif formula is not None:
         design = with_formula_terms(design, model, rows)
 
     response_name, notes = _response_name(model, formula is not None)
@@ -146,8 +152,9 @@ def _response(
 ) -> tuple[Array, Weights]:
     # Each class is asked only for the weights it uses: ignored keywords are stored as well.
     n_rows, y, repeats, trials = len(model.endog), model.endog, None, None
-    if type(model) is GLM:
-        prior = as_weights(model.var_weights, "var_weights", n_rows)
+    if type(model) in (GLM, GLMGam):
+        given = model.var_weights if type(model) is GLM else additive.variance_weights(model)
+        prior = as_weights(given, "var_weights", n_rows)
         repeats = as_weights(model.freq_weights, "freq_weights", n_rows)
         if family.name == "binomial":
             trials = as_weights(np.broadcast_to(model.n_trials, n_rows), "n_trials", n_rows)
@@ -168,11 +175,9 @@ def _response(
 def _precision(model: Any) -> Array | None:
     if type(model) in (WLS, GEE):
         return model.weights
-    if type(model) is not GLS or model.sigma is None:
+    if type(model) is not GLS or model.sigma is None or has_full_sigma(model):
         return None
     sigma = np.asarray(model.sigma)
-    if sigma.ndim == 2 and np.count_nonzero(sigma) > len(sigma):
-        raise unsupported(model)
     return 1 / (np.diag(sigma) if sigma.ndim == 2 else sigma)
 
 
@@ -241,6 +246,10 @@ def _how_fitted(results: Any, record: Regression) -> Origin:
     eta = record.user_predictor()
     if eta is None or record.coef is None:
         return noted("The fit gave missing or infinite coefficients.", converged=False)
+    if type(results.model) is GLMGam:
+        return additive.additive_origin(results, origin)
+    if record.covariance.correlation:  # the refit judges whether rho has settled
+        return replace(origin, converged=True)
     if getattr(results, "regularized", False):
         return noted("The coefficients were refitted after selection.", penalty="sparse")
     settings = getattr(results, "mle_settings", None) or {}

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from math import inf
 
 from gofreport.checks.cautions import (
+    correlation_problems,
     design_problems,
     error_problems,
     fitting_problems,
     group_problems,
     part_problems,
+    smooth_problems,
 )
 from gofreport.checks.cautions.problem import Problem
 from gofreport.checks.context import Context
@@ -81,6 +83,8 @@ def _problems(fit: Fit) -> Iterator[Problem]:
         if model.origin.converged:  # otherwise the solver is at fault, and not the penalty
             yield from fitting_problems.shrinkage(fit, found)
     yield from part_problems.unbounded_part(model, found)
+    yield from correlation_problems.problems(fit, found)
+    yield from smooth_problems.missing_constant(fit)
     yield from group_problems.random_effects(fit)
     yield from group_problems.working_estimates(fit, found)
     yield from design_problems.too_little_data(model, found)

@@ -10,7 +10,7 @@ from gofreport.checks.fit.second_part import second_part_search
 from gofreport.fits.interface import Fit
 from gofreport.inference.learner_test import LearnerTest, can_split, learner_test
 from gofreport.inference.probes import Probe, Search
-from gofreport.model.terms import Role, Variable
+from gofreport.model.terms import Role, Variable, smooth_terms
 from gofreport.repair.terms import is_skewed, without_main_term
 from gofreport.runtime.arrays import Array
 
@@ -87,7 +87,8 @@ def _dictionary(context: Context) -> Iterator[Probe]:
     bare = without_main_term(model)
     n_rows = model.n_rows if context.sample_rows is None else len(context.sample_rows)
     for rank, form in enumerate(ranked[: 4 * LEADING]):
-        yield from _curves(model.variables[form.name], form, n_rows, rank < LEADING)
+        if form.name not in smooth_terms(model.terms):  # `smoothness` tests those
+            yield from _curves(model.variables[form.name], form, n_rows, rank < LEADING)
     for form in ranked[: 4 * LEADING]:
         if form.name in bare:
             yield Probe("linear", (form,), "main effects")

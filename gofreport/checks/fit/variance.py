@@ -150,7 +150,9 @@ def _fault(context: Context, hits: Sequence[Hit], ratio: float, pattern: str) ->
         f"Spread {pattern}",
         f"The spread of the residuals {pattern}{beyond}.",
         advice,
-        consequence=f"This can move the coefficients, and {harm}." if step else f"This does not bias the coefficients, but {harm}.",
+        consequence=f"This can move the coefficients, and {harm}."
+        if step
+        else f"This does not bias the coefficients, but {harm}.",
         size=(ratio, _severity(ratio, moved)),
         effect_text=sentences(
             f"Allowing for chance, the residual standard deviation is {number(ratio)} times as "

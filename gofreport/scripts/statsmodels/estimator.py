@@ -15,7 +15,7 @@ from gofreport.scripts.listing import Listing, quoted
 from gofreport.scripts.statsmodels.families import family_code
 from gofreport.scripts.statsmodels.source import Source
 
-LEAST_SQUARES = ("OLS", "WLS", "GLS")
+LEAST_SQUARES = ("OLS", "WLS", "GLS", "GLSAR")
 _DISCRETE = {
     ("binomial", "logit"): "Logit",
     ("binomial", "probit"): "Probit",
