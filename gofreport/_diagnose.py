@@ -11,7 +11,7 @@ from gofreport.adapters.structure import read_structure
 from gofreport.checks.context import Context
 from gofreport.checks.options import EFFORTS, Options, read_candidates, read_groups
 from gofreport.diagnosis.examination import Examination
-from gofreport.diagnosis.explorer import Explorer, steady_arithmetic
+from gofreport.diagnosis.explorer import Explorer, steady_arithmetic, writer_of
 from gofreport.diagnosis.proposal import Request
 from gofreport.diagnosis.registry import choose_checks
 from gofreport.fits.dispatch import fit_of
@@ -24,7 +24,7 @@ from gofreport.runtime.interrupts import guarded
 from gofreport.runtime.parallel import check_n_jobs
 from gofreport.runtime.progress import progress_bar
 from gofreport.runtime.seeds import Seeds
-from gofreport.scripts.dispatch import writer_for
+from gofreport.scripts.writer import Refit
 
 
 @guarded
@@ -44,6 +44,7 @@ def diagnose(
     published: bool = False,
     learner: Any = None,
     sample_weight: Any = None,
+    offset: Any = None,
     weight_kind: str | None = None,
     alpha: float = 0.05,
     effort: str = "standard",
@@ -55,10 +56,11 @@ def diagnose(
 
     Parameters
     ----------
-    model : statsmodels result, fitted scikit-learn estimator, or Model
+    model : statsmodels result, fitted scikit-learn or glum estimator, or Model
         Pipelines and search objects are unwrapped. The model is never altered.
     X, y : array or data frame, optional
-        The data that a scikit-learn estimator was fitted on. Not needed otherwise.
+        The data that a scikit-learn or glum estimator was fitted on. Not needed otherwise, and
+        `y` is not needed where a glum formula names it.
     groups : mapping of name to columns, optional
         Sets of columns to test jointly: column names, formula terms, variables, or positions in
         your design. By default each term of the model is a group.
@@ -73,7 +75,7 @@ def diagnose(
     cluster : str, array or False, optional
         The group that each row belongs to, such as its subject: a column or index level of the
         model's data, or the values. By default the data's unused columns are searched for one.
-        False turns that guess off.
+        False turns that guess off. For a glum fit that stored clustered errors, its `clusters`.
     time : str, array or False, optional
         When each row was observed, given in the same ways. By default dates, years and evenly
         spaced columns with a name such as "time" are used.
@@ -87,7 +89,10 @@ def diagnose(
     learner : scikit-learn regressor, optional
         Looks for signal in the residuals, in place of the built-in forest. It is cloned.
     sample_weight : array, optional
-        The weights that a scikit-learn fit was given.
+        The weights that a scikit-learn or glum fit was given.
+    offset : array, optional
+        The offset that a glum fit was given, such as the log of an exposure. Other models hold
+        their own, or take none.
     weight_kind : {"frequency", "precision", "sampling", "trials"}, optional
         What the fit's weights mean. By default it is guessed from the weights, the family and the
         covariance type, and the report states the guess.
@@ -125,7 +130,8 @@ def diagnose(
     check_learner(learner)
     if progress not in (None, True, False):
         raise ValueError(f"`progress` must be True, False or None; got {progress!r}.")
-    record = adapt(model, X, y, sample_weight, check_weight_kind(weight_kind))
+    given = Refit(model, X, y, sample_weight, offset, cluster)
+    record = adapt(*given, weight_kind=check_weight_kind(weight_kind))
     options = Options(
         seeds=Seeds.from_state(random_state),
         alpha=positive_number(alpha, "alpha", below=1),
@@ -141,13 +147,13 @@ def diagnose(
         as_given=record if any(check.is_extra for check in chosen) else None,
     )
     left_out = () if candidates is None else read_candidates(candidates, record)
-    if isinstance(X, pd.DataFrame):
+    if isinstance(X, pd.DataFrame) and record.frame is None:
         record = replace(record, frame=X)
     structure = read_structure(record, cluster, time)
     with steady_arithmetic(), progress_bar(len(chosen) + 1, progress) as bar:
         canonical = canonical_model(record, left_out, structure)
         examination = Examination(Context(fit_of(canonical, options.n_jobs), options), chosen, bar)
         bar.begin("trying fixes")
-        writer = writer_for(canonical, model, X, y, sample_weight)
+        writer = writer_of(examination.context, canonical, given)
         explorer = Explorer(examination, Request(model, writer, weight_kind))
         return Report(explorer.diagnosis, explorer)

@@ -18,14 +18,18 @@ from gofreport.diagnosis.proposal import Proposal, Request
 from gofreport.diagnosis.refitting import RefitError
 from gofreport.diagnosis.registry import CHECKS
 from gofreport.fits.capabilities import NotApplicable
-from gofreport.model.changes import DropRows
+from gofreport.model.canonical import CanonicalModel
+from gofreport.model.changes import DropRows, Move
+from gofreport.model.families import Family
 from gofreport.model.terms import Variable
 from gofreport.repair.records import Plan
+from gofreport.repair.search import Step
 from gofreport.runtime.parallel import one_blas_thread
 from gofreport.runtime.words import (
     listing,
 )
 from gofreport.scripts.dispatch import writer_for
+from gofreport.scripts.writer import Refit, Writer
 
 
 @contextmanager
@@ -33,6 +37,15 @@ def steady_arithmetic() -> Iterator[None]:
     """What every check runs under. Overflow at an edge is handled where it occurs."""
     with one_blas_thread(), np.errstate(all="ignore"):
         yield
+
+
+def writer_of(context: Context, model: CanonicalModel, given: Refit) -> Writer | None:
+    """`model` is the fit as its library made it."""
+
+    def family_after(moves: Sequence[Move]) -> Family:
+        return Step.of(context.sampled().fit, *moves).after.model.response.family
+
+    return writer_for(model, *given, family_after=family_after)
 
 
 class Repaired(NamedTuple):
@@ -125,9 +138,9 @@ class Explorer:
             as_given=None,
         )
         checks = [check for check in self._examination.checks if not check.is_extra]
-        writer = writer_for(done.fit.model, *done.result)
         with steady_arithmetic():
             examination = Examination(Context(done.fit, options), checks)
+            writer = writer_of(examination.context, done.fit.model, done.result)
             explorer = Explorer(
                 examination, replace(request, fitted=done.result.fit, writer=writer)
             )

@@ -1,15 +1,34 @@
 """Choose the writer for a fit's library."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from gofreport.model.canonical import CanonicalModel
-from gofreport.scripts.writer import Writer
+from gofreport.model.changes import Move
+from gofreport.model.families import Family
+from gofreport.scripts.writer import Refit, Writer
 
 
 def writer_for(
-    model: CanonicalModel, fitted: Any, X: Any = None, y: Any = None, sample_weight: Any = None
+    model: CanonicalModel,
+    fitted: Any,
+    X: Any = None,
+    y: Any = None,
+    sample_weight: Any = None,
+    offset: Any = None,
+    cluster: Any = None,
+    *,
+    family_after: Callable[[Sequence[Move]], Family] | None = None,
 ) -> Writer | None:
-    """None where the fit does not record how it was made, as a penalised statsmodels one."""
+    """None where the fit does not record how it was made, as a penalised statsmodels one.
+
+    `family_after` estimates a family's shape after some moves, for a library that cannot.
+    """
+    if model.origin.library == "glum":
+        from gofreport.scripts.glum.writer import glum_writer
+
+        assert family_after is not None
+        return glum_writer(model, Refit(fitted, X, y, sample_weight, offset, cluster), family_after)
     if model.origin.library == "scikit-learn":
         from gofreport.scripts.sklearn.writer import estimator_writer
 

@@ -1,0 +1,1 @@
+"""Write a changed model as another glum fit."""
