@@ -2,20 +2,35 @@
 
 from typing import Any
 
-_SINGLE_RESPONSE = "Fit and check one response at a time."
+_SEVERAL = ("it models several responses", "Fit and check one response at a time.")
 _AS_GEE = "Fit a GEE with the same family and groups (smf.gee), and check that."
 _LEAST_SQUARES = "Check a least-squares fit of the same columns; its report names the outliers."
-_COUNTS = (
-    "Check a Poisson or NegativeBinomial fit of the same columns; its report says whether the "
-    "zeros or the spread need more."
-)
 _AS_LEARNER = (
     "Check a linear or logistic model instead. To search that model's residuals with a flexible "
     "regressor, pass the regressor as `learner`."
 )
 _FROM_ARRAYS = (
-    "Pass a statsmodels regression or GLM result, or a scikit-learn linear model with its X and "
-    "y. Describe any other GLM with gofreport.Model.from_arrays(X, y, family, coef=...)."
+    "Pass a statsmodels regression or GLM result, or a scikit-learn or glum linear model with "
+    "its X and y. Describe any other GLM with "
+    "gofreport.Model.from_arrays(X, y, family, coef=...)."
+)
+
+_CONDITIONAL = "it conditions the groups' effects away, so it predicts no mean"
+_SURVIVAL = (
+    "it models the hazard of censored times, and predicts no mean",
+    "Split the follow-up into intervals, with a row for each one that a subject enters, and check "
+    "a binomial GLM of the event with the cloglog link and a C(interval) term. To test "
+    "proportional hazards alone, use check_assumptions of lifelines' CoxPHFitter.",
+)
+_INSTRUMENTED = (
+    "its errors may be related to its predictors, which the checks would take for a wrong model",
+    "Check the first stage and the reduced form: OLS of each endogenous predictor, and of the "
+    "response, on the instruments and the exogenous predictors.",
+)
+_ABSORBED = "it absorbs any fixed effects, and fits of that kind are not read"
+_WITH_DUMMIES = (
+    "Fit the same model with {}, with a C(group) term for each absorbed effect and "
+    'cov_type="cluster" if yours was clustered, and check that.'
 )
 
 # Class names, or the package below sklearn or statsmodels; the nearest base class decides.
@@ -25,34 +40,39 @@ _REASONS = {
         'Fit MNLogit or OrderedModel with cov_type="cluster", and check that.',
     ),
     "multiclass": ("it holds several separate models", "Check each of its `estimators_` alone."),
-    "MultiTaskElasticNet MultiTaskElasticNetCV MultiTaskLassoCV multioutput": (
-        "it models several responses",
-        _SINGLE_RESPONSE,
-    ),
+    "MultiTaskElasticNet MultiTaskElasticNetCV MultiTaskLassoCV multioutput": _SEVERAL,
     "_BayesMixedGLM": ("its estimates are not those of maximum likelihood", _AS_GEE),
     "QIF": ("it is fitted by quadratic inference functions", _AS_GEE),
-    "_ConditionalModel": (
-        "it conditions the groups' effects away, so it predicts no mean",
-        _AS_GEE,
+    "PHReg": _SURVIVAL,
+    "ConditionalLogit": (
+        _CONDITIONAL,
+        "With many rows in each group, check a Logit with a C(group) term. For matched pairs, put "
+        "each pair in random order, and check a Logit without an intercept of the first row's "
+        "outcome on the differences between the two rows.",
     ),
-    "GLS GLSAR RecursiveLS tsa": (
-        "it models correlated errors",
+    "ConditionalPoisson": (
+        _CONDITIONAL,
+        "Check a Poisson fit with a C(group) term, which has the same slopes. Leave out the "
+        "groups whose counts are all zero.",
+    ),
+    "_ConditionalModel": (
+        _CONDITIONAL,
+        'Check MNLogit with cov_type="cluster", which estimates effects across the groups.',
+    ),
+    "IV2SLS IVGMM": _INSTRUMENTED,
+    "RecursiveLS": (
+        "it is a state-space fit, with new coefficients at each row",
+        "Check OLS on the same columns, which has its last coefficients.",
+    ),
+    "tsa": (
+        "it models a series through its own past",
         'Fit the same mean with OLS and cov_type="HAC", and check that.',
     ),
-    "QuantReg QuantileRegressor": ("it fits a quantile, not a mean", _LEAST_SQUARES),
-    "RLM HuberRegressor RANSACRegressor TheilSenRegressor": (
+    "RANSACRegressor TheilSenRegressor": (
         "it is a robust fit, which assumes no distribution for the response",
         _LEAST_SQUARES,
     ),
-    "GLMGam": (
-        "its smooth terms are penalised",
-        'Fit a GLM with fixed splines, such as "y ~ bs(x, df=5)", and check that.',
-    ),
     "PenalizedMixin": ("its penalty cannot be read", "Use fit_regularized on the plain model."),
-    "GenericZeroInflated HurdleCountModel TruncatedLFGeneric GeneralizedPoisson": (
-        "its counts do not follow a GLM family",
-        _COUNTS,
-    ),
     "BaseSGD RidgeClassifier RidgeClassifierCV svm": (
         "it is not fitted by maximising a likelihood to convergence",
         "Fit LogisticRegression, Ridge or ElasticNet on the same columns, and check that.",
@@ -66,22 +86,89 @@ _REASONS = {
         _AS_LEARNER,
     ),
 }
-_BY_NAME = {name: entry for names, entry in _REASONS.items() for name in names.split()}
+# For other libraries: class names, the package below the library, or "" for all the rest.
+_ELSEWHERE = {
+    "linearmodels": {
+        "PanelOLS AbsorbingLS": (_ABSORBED, _WITH_DUMMIES.format("smf.ols")),
+        "RandomEffects": (
+            "its estimates are those of feasible least squares, not of a likelihood",
+            "Fit a random intercept for each entity (smf.mixedlm), and check that.",
+        ),
+        "FamaMacBeth": (
+            "it averages a separate regression for each time",
+            'Check the pooled smf.ols fit, with cov_type="cluster" and the times as groups.',
+        ),
+        "PooledOLS BetweenOLS FirstDifferenceOLS OLSResults": (
+            "the fits of linearmodels are not read",
+            "Fit smf.ols to the same rows (for a between or first-difference fit, to the "
+            "entities' means or differences), and check that.",
+        ),
+        "iv IV3SLS IVSystemGMM": _INSTRUMENTED,
+        "system asset_pricing": _SEVERAL,
+    },
+    "pyfixest": {
+        "Feiv": _INSTRUMENTED,
+        "Fepois": (_ABSORBED, _WITH_DUMMIES.format("smf.poisson")),
+        "Feglm": (
+            _ABSORBED,
+            "With many rows in each group, or no absorbed effects, check smf.glm with a C(group) "
+            "term for each. Short groups bias such a fit, so there check a GEE (smf.gee).",
+        ),
+        "Quantreg": ("the fits of pyfixest are not read", "Fit it with smf.quantreg instead."),
+        "FixestMulti": (
+            "it holds several models, and the fits of pyfixest are not read",
+            "Fit each in statsmodels, with a C(group) term for each absorbed effect, and check it.",
+        ),
+        "Feols": (_ABSORBED, _WITH_DUMMIES.format("smf.ols")),
+    },
+    "pygam": {
+        "": (
+            "its smooth terms and their penalties are not read",
+            'Fit smf.glm with fixed splines, such as "y ~ bs(x, df=5)", and check that.',
+        )
+    },
+    "skglm": {
+        "CoxEstimator": _SURVIVAL,
+        "LinearSVC": (
+            "it is not fitted by maximising a likelihood",
+            "Fit LogisticRegression on the same columns, and check that.",
+        ),
+        "MultiTaskLasso": _SEVERAL,
+        "": (
+            "its losses and penalties are not read",
+            "If its loss is that of a GLM family, check gofreport.Model.from_arrays(X, y, family, "
+            "coef=np.append(fit.intercept_, fit.coef_)).",
+        ),
+    },
+    "lifelines": {"CoxPHFitter": _SURVIVAL},
+}
+_BY_NAME = {
+    library: {name: entry for names, entry in table.items() for name in names.split(" ")}
+    for library, table in {"sklearn": _REASONS, "statsmodels": _REASONS, **_ELSEWHERE}.items()
+}
 
 
 def unsupported(model: Any) -> TypeError:
-    name = type(model).__name__
-    for cls in type(model).__mro__:
-        library, package, *_ = f"{cls.__module__}.".split(".")
-        if library not in ("sklearn", "statsmodels"):
-            continue
-        if entry := _BY_NAME.get(cls.__name__) or _BY_NAME.get(package):
+    name, kinds = type(model).__name__, type(model).__mro__
+    if _place(type(model))[0] == "linearmodels" and hasattr(model, "model"):
+        # Its results classes serve several models; but OLSResults means no instruments.
+        kinds = kinds if name == "OLSResults" else type(model.model).__mro__
+        name = type(model.model).__name__
+    for cls in kinds:
+        library, package = _place(cls)
+        known = _BY_NAME.get(library, {})
+        if entry := known.get(cls.__name__) or known.get(package) or known.get(""):
             return refusal(name, *entry)
     return refusal(name, "it is not one of the supported models", _FROM_ARRAYS)
 
 
+def _place(cls: type) -> tuple[str, str]:
+    library, package, *_ = f"{cls.__module__}.".split(".")
+    return library, package
+
+
 def several_responses(name: str) -> TypeError:
-    return refusal(f"this {name}", *_BY_NAME["multioutput"])
+    return refusal(f"this {name}", *_SEVERAL)
 
 
 def crossed_effects() -> TypeError:

@@ -12,7 +12,9 @@ from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler, TargetEncoder
 from statsmodels.base._penalized import PenalizedMixin
+from statsmodels.discrete.conditional_models import ConditionalLogit, ConditionalPoisson
 from statsmodels.genmod.qif import QIF
+from statsmodels.sandbox.regression.gmm import IV2SLS, LinearIVGMM
 
 from gofreport import Model
 from gofreport.adapters import adapt
@@ -171,3 +173,83 @@ def test_predictions_that_disagree_with_the_coefficients_are_refused():
     for arguments in ((estimator, X, D.real), (results,)):
         with pytest.raises(TypeError, match="its predictions are not"):
             adapt(*arguments)
+
+
+def test_an_offset_for_a_model_that_holds_its_own_or_takes_none():
+    for arguments, message in (
+        ((sm.OLS(D.real, EXOG).fit(),), "holds its own.*Leave out `offset`"),
+        ((Model.from_arrays(X, D.real),), "holds its own.*Leave out `offset`"),
+        ((lm.PoissonRegressor().fit(X, D.counts), X, D.counts), "cannot be fitted with an offset"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            adapt(*arguments, offset=D.w)
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (sm.PHReg(D.w, X), "PHReg.*censored.*cloglog"),
+        (IV2SLS(D.real, EXOG, EXOG), "IV2SLS.*first stage"),
+        (LinearIVGMM(D.real, EXOG, EXOG), "LinearIVGMM.*first stage"),
+        (quietly(ConditionalLogit, D.a > 0, X, groups=D.cluster), "ConditionalLogit.*pairs"),
+        (quietly(ConditionalPoisson, D.counts, X, groups=D.cluster), r"Poisson.*C\(group\)"),
+        (sm.NominalGEE(D.repeats, X, D.cluster), "NominalGEE.*MNLogit"),
+        (sm.PoissonBayesMixedGLM(D.counts, EXOG, X, np.zeros(3, int)), "BayesMixedGLM.*smf.gee"),
+    ],
+)
+def test_what_stays_refused_in_statsmodels(model, message):
+    with pytest.raises(TypeError, match=message):
+        adapt(model)
+
+
+def stand_in(*paths, **attributes):
+    """An object of the first of these classes, each of which derives from the next."""
+    kind = object
+    for path in reversed(paths):
+        module, _, name = path.rpartition(".")
+        kind = type(name, (kind,), {"__module__": module, **attributes})
+    return kind()
+
+
+def from_linearmodels(results, model):
+    return stand_in(f"linearmodels.{results}", model=stand_in(f"linearmodels.{model}"))
+
+
+def from_pyfixest(*paths):
+    return stand_in(*(f"pyfixest.estimation.models.{path}" for path in (*paths, "feols_.Feols")))
+
+
+# The names in linearmodels 7.1, pyfixest 0.60, pygam 0.12, skglm 0.5 and lifelines 0.30.
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (
+            from_linearmodels("panel.results.PanelEffectsResults", "panel.model.PanelOLS"),
+            r"PanelOLS.*smf.ols.*C\(group\)",
+        ),
+        (
+            from_linearmodels("panel.results.RandomEffectsResults", "panel.model.RandomEffects"),
+            "RandomEffects.*mixedlm",
+        ),
+        (
+            from_linearmodels("panel.results.PanelResults", "panel.model.BetweenOLS"),
+            "Between.*means",
+        ),
+        (from_linearmodels("iv.results.IVResults", "iv.model.IVLIML"), "IVLIML.*first stage"),
+        (from_linearmodels("iv.results.OLSResults", "iv.model.IV2SLS"), "IV2SLS.*same rows"),
+        (from_linearmodels("iv.results.AbsorbingLSResults", "iv.absorbing.AbsorbingLS"), "absorbs"),
+        (from_linearmodels("system.results.SystemResults", "system.model.SUR"), "one response"),
+        (from_pyfixest(), "Feols.*smf.ols"),
+        (from_pyfixest("fepois_.Fepois"), "Fepois.*smf.poisson"),
+        (from_pyfixest("felogit_.Felogit", "feglm_.Feglm"), "Felogit.*Short groups"),
+        (from_pyfixest("feiv_.Feiv"), "Feiv.*first stage"),
+        (stand_in("pygam.pygam.PoissonGAM", "pygam.pygam.GAM"), "PoissonGAM.*fixed splines"),
+        (stand_in("skglm.estimators.Lasso", "sklearn.base.BaseEstimator"), "Lasso.*intercept_"),
+        (stand_in("skglm.estimators.CoxEstimator", "sklearn.base.BaseEstimator"), "censored"),
+        (stand_in("lifelines.fitters.coxph_fitter.CoxPHFitter"), "CoxPHFitter.*censored"),
+        (stand_in("mine.PanelOLS"), "PanelOLS: it is not one of the supported"),
+    ],
+)
+def test_other_libraries(model, message):
+    with pytest.raises(TypeError, match=message):
+        adapt(model, X, D.real)
