@@ -3,17 +3,20 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 OLDEST ?= .venv-oldest
+# xdist would otherwise leave the files with the fewest tests, which are the slowest, until last.
+PYTEST := -m pytest -n auto --dist loadfile --no-loadscope-reorder
+ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
-.PHONY: demo test test-oldest lint calibration power benchmark papers recorded constants repairs textbook
+.PHONY: demo test test-oldest lint quick-calibration calibration power benchmark papers recorded constants repairs textbook
 
 demo: $(READY)
 	$(BIN)/python examples/demo.py
 
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist loadfile
+	$(ONE_THREAD) $(BIN)/python $(PYTEST)
 
 test-oldest: $(OLDEST)/.ready
-	OPENBLAS_NUM_THREADS=1 $(OLDEST)/bin/python -m pytest -n auto --dist loadfile $(ARGS)
+	$(ONE_THREAD) $(OLDEST)/bin/python $(PYTEST) $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -22,6 +25,10 @@ lint: $(READY)
 
 calibration power papers recorded constants repairs: $(READY)
 	$(BIN)/python -m benchmarks.$@ $(ARGS)
+
+quick-calibration: $(READY)
+	$(BIN)/python .ci/warm.py
+	$(BIN)/python -m benchmarks.calibration --quick
 
 textbook: $(READY)
 	$(BIN)/python -m pip install --quiet --editable ".[benchmark]"

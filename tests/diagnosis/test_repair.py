@@ -59,10 +59,12 @@ def test_each_suggestion_makes_its_own_change_alone(report):
 @pytest.mark.parametrize("truth", repairs.FAULTY[::3], ids=lambda truth: " ".join(truth.tags))
 def test_following_the_first_suggestion_again_and_again_ends_at_the_repair(truth):
     fit = repairs.fitted(truth, frame(truth))
-    repair = diagnose(fit).repair()
+    report = diagnose(fit)
+    repair = report.repair()
     for _ in range(5):
-        if code := next((step.code for step in diagnose(fit).suggestions), None):
+        if code := next((step.code for step in report.suggestions), None):
             fit = run(code, data=fit.model.data.frame)
+            report = diagnose(fit)
     assert np.asarray(fit.predict()) == pytest.approx(np.asarray(repair.fit.predict()), rel=1e-4)
     assert fit.cov_type == repair.fit.cov_type
 
