@@ -122,7 +122,7 @@ def one_run(scenario: AnyScenario, number: int, only: str = "") -> dict[str, flo
     if isinstance(scenario, FrameScenario):
         return _fit_pvalues(diagnose(frames.fit(scenario, rng)))
     if kind := wider.kind_of(scenario):
-        return _wider_pvalues(diagnose(*wider.arguments(scenario, rng)), kind.NULL_COLUMNS)
+        return _wider_pvalues(wider.report(diagnose, scenario, rng), kind.NULL_COLUMNS)
     data = draw(scenario, rng)
     if scenario.noise:
         # With even spread, the shape of the errors alone must not set off `variance`.
@@ -256,7 +256,7 @@ def main() -> int:
     parts = [
         ("Correct models", CORRECT, "report"),
         ("Correct formula fits", FORMULAS, "report"),
-        *((f"Correct {kind.TITLE}", kind.CORRECT, "report") for kind in wider.KINDS.values()),
+        *((f"Correct {kind.TITLE}", kind.CORRECT, "report") for kind in wider.runnable()),
         ("Twelve signals among 500 columns", TWELVE_SIGNALS, "report"),
         ("The mean is right and the variance or shape is wrong", WRONG_VARIANCE, "mean"),
     ]

@@ -176,7 +176,7 @@ def causes_table(options: argparse.Namespace) -> str:
 def _leads(scenario: Any, rng: np.random.Generator) -> bool:
     """A fit that the library left unfinished rightly comes first, and is passed over here."""
     kind = wider.kind_of(scenario)
-    report, (key, tag) = diagnose(*wider.arguments(scenario, rng)), kind.FAULTS[scenario]
+    report, (key, tag) = wider.report(diagnose, scenario, rng), kind.FAULTS[scenario]
     first = next(finding for finding in report if finding.key != "estimation")
     tags = [s.moves[0] for s in report.suggestions if s.moves and s.moves != ("optimiser",)]
     return first.key == key and first.status == "fail" and tags[:1] == [tag]
@@ -184,6 +184,8 @@ def _leads(scenario: Any, rng: np.random.Generator) -> bool:
 
 def wider_table(kind: Any, options: argparse.Namespace) -> str:
     """`kind` is the module of the scenarios."""
+    if note := wider.skip_note(kind):
+        return note
     runs, rows = scaled_runs(100, options.scale), []
     for scenario, (key, _) in kind.FAULTS.items():
         trial = partial(_leads, scenario)

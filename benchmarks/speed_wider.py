@@ -42,5 +42,5 @@ def _fits(n_rows: int, seed: int) -> dict[str, Any]:
     data["y"] = rng.poisson(np.exp(1 + 0.4 * data.a) * rng.gamma(2, 0.5, n_rows))
     family = sm.families.NegativeBinomial(alpha=0.5)
     glm = sm.GLM.from_formula(classes.FORMULA, data, family=family).fit()
-    timed_ones = (each for kind in wider.KINDS.values() for each in kind.timed(n_rows).items())
+    timed_ones = (each for kind in wider.runnable() for each in kind.timed(n_rows).items())
     return {"negative binomial GLM": (glm,), **{n: wider.arguments(s, rng) for n, s in timed_ones}}

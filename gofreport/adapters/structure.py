@@ -110,8 +110,10 @@ class _Table:
         formula, response = self.model.origin.formula, self.model.response
         if formula is None and not set(self.variables) <= set(self.columns):
             return ()  # a Pipeline has mixed the columns, so any of them may be in use
+        side = self.model.side
         in_use = {
             *self.variables,
+            *(variable.name for variable in (side.variables if side else ())),
             self.model.covariance.grouping,
             *re.findall(r"\w+", formula or ""),
         }

@@ -72,6 +72,11 @@ def read_groups(groups: Any, model: Regression | CanonicalModel) -> dict[str, Ar
             by_name.setdefault(variable, []).extend(term.columns)
     by_name |= {name: [j] for j, name in enumerate(model.names)}
     by_name |= {term.name: list(term.columns) for term in model.terms}
+    family, first = model.response.family, len(model.names)
+    for term in (model.side.terms or ()) if model.side else model.terms * family.shares_design:
+        columns = [first + j for j in term.columns]
+        by_name = {term.name: columns, f"{term.name} ({family.second_part})": columns} | by_name
+        by_name = dict.fromkeys(term.variables[:1] * (len(term.variables) == 1), columns) | by_name
     # Formula engines respace terms, so "I(x**2)" must find "I(x ** 2)".
     by_name = {name.replace(" ", ""): columns for name, columns in by_name.items()} | by_name
     resolved = {}

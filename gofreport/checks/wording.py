@@ -85,3 +85,11 @@ def singular_fit(fit: Fit) -> str:
         names = map(spoken_effect, effects.at_zero)
         return f"The random effects' variance for {listing(names)} is estimated at zero."
     return when(effects.is_singular, "The random effects are estimated as perfectly correlated.")
+
+
+def in_two_fits(errors: str) -> str:
+    """For a model that cannot have these standard errors."""
+    return (
+        f"A hurdle model has no {errors} standard errors, but its parts can be fitted apart, each "
+        "with them: a binomial GLM of whether the count is above zero, and a truncated model."
+    )

@@ -11,7 +11,12 @@ from gofreport.diagnosis.findings import Judged
 from gofreport.model.changes import AddRandomIntercept, DropRows, SetErrors
 from gofreport.model.covariance import FEWEST_CLUSTERS
 from gofreport.model.kinds import Kind
-from gofreport.repair.families import best_continuous_family, beta_step, overdispersed_step
+from gofreport.repair.families import (
+    best_continuous_family,
+    best_for_zeros,
+    beta_step,
+    overdispersed_step,
+)
 from gofreport.repair.scales import merit_of, why_no_other_scale
 from gofreport.repair.search import Allows, Step
 
@@ -51,13 +56,15 @@ def remedy(root: Judged, context: Context, allows: Allows) -> Step | None:
         case "response":
             route = _new_family(fault, context, allows)
         case "variance" | "distribution":
-            route = _new_spread(key, context, allows) or _direct(fault, context.sampled(), allows)
+            route = _new_zeros(context, allows) or _new_spread(key, context, allows)
+            route = route or _direct(fault, context.sampled(), allows)
         case "dispersion":
-            route = _wider_counts(context, allows) or _direct(fault, context.sampled(), allows)
+            route = _wider_counts(context, allows) or _new_zeros(context, allows)
+            route = route or _direct(fault, context.sampled(), allows)
         case "independence":
             route = _random_intercept(fault, context, allows) or _direct(fault, context, allows)
         case "zeros":
-            route = _direct(fault, context.sampled(), allows)
+            route = _new_zeros(context, allows) or _direct(fault, context.sampled(), allows)
         case _:
             route = _direct(fault, context, allows)
     return route[0] if route and (fails or route[0].is_worth_adding) else None
@@ -110,6 +117,12 @@ def _new_spread(key: str, context: Context, allows: Allows) -> list[Step]:
     return max(routes, key=merit_of)
 
 
+def _new_zeros(context: Context, allows: Allows) -> list[Step]:
+    """A zero part can be the cause of a wrong spread or shape, which robust errors would hide."""
+    step = needs.if_possible(best_for_zeros, context.sampled().fit, allows)
+    return [step] if step else []
+
+
 def _wider_counts(context: Context, allows: Allows) -> list[Step]:
     """On few rows a missing term passes for extra spread, so the two compete."""
     wider = overdispersed_step(context.sampled().fit)
@@ -130,6 +143,8 @@ def _rescaling(context: Context, allows: Allows) -> list[Step]:
 
 def _direct(fault: Fault, context: Context, allows: Allows) -> list[Step]:
     if not fault.moves or not all(map(allows, fault.moves)):
+        return []
+    if isinstance(fault.moves[0], SetErrors) and not context.model.response.family.takes_sandwich:
         return []
     if isinstance(move := fault.moves[0], DropRows):
         is_few_and_firm = fault.is_firm and len(move.positions) <= MOST_DROPPED

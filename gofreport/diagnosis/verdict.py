@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from gofreport.checks.context import Context
 from gofreport.checks.outcome import Outcome
 from gofreport.checks.results import Status
@@ -58,7 +60,7 @@ def model_line(model: CanonicalModel) -> str:
         counted(model.n_columns, "predictor" if one_each else "column"),
     ]
     if model.user_coef is not None and origin.penalty == "sparse" and not response.has_classes:
-        parts[-1] += f" ({int((model.user_coef != 0).sum()):,} non-zero)"
+        parts[-1] += f" ({np.count_nonzero(model.user_coef[: model.n_columns]):,} non-zero)"
     if model.side is not None:
         columns = counted(len(model.side.names), "column") if model.side.names else "constant"
         parts.append(f"{response.family.second_part}: {columns}")

@@ -35,7 +35,7 @@ class Probe(NamedTuple):
     shape: Shape
     variables: tuple[Variable, ...]
     tier: str  # probes of a tier share its weight equally
-    part: str = ""  # the predictor that it is tried in, if not the main one
+    part: str = ""  # the predictor that it is for; none for the main one and its own variables
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -331,6 +331,17 @@ class Reoptimise:
 
 
 @dataclass(frozen=True)
+class ExposureAsOffset:
+    """The same model, for a library that misreads its exposure."""
+
+    tags = ("offset",)
+
+    def apply(self, model: CanonicalModel) -> CanonicalModel:
+        covariance = replace(model.covariance, departures=frozenset())
+        return model.changed(covariance=covariance, origin=replace(model.origin, converged=True))
+
+
+@dataclass(frozen=True)
 class DropRows:
     positions: tuple[int, ...]  # in the user's data, in increasing order
     code: Code | None = None  # if they are exactly the rows that hold it
@@ -416,6 +427,7 @@ Move = (
     | AddComponent
     | UseGee
     | Reoptimise
+    | ExposureAsOffset
     | DropRows
     | DropClassWeights
     | StructuralMove

@@ -42,6 +42,7 @@ class Departure(Enum):
     LEVERAGE = "the sandwich is corrected for each row's leverage"
     REML = "they come from a REML fit, since maximum likelihood understates the variances"
     CROSS_TERMS = "statsmodels leaves out how the estimates of the two parts depend on each other"
+    EXPOSURE = "your fit took the log of the exposure twice"
     HELD_SHAPE = "the zero part's alpha is taken as known"
     OBSERVED = "they use the observed information, where your fit uses the expected"
     WEAK_PRIOR = "they come from a fit with a weak prior, because some estimates are unbounded"

@@ -114,6 +114,11 @@ class Family:
         return False
 
     @property
+    def takes_sandwich(self) -> bool:
+        """Whether its model can be given robust or clustered standard errors."""
+        return not self.shares_design
+
+    @property
     def without_zero_part(self) -> "Family | None":
         return None
 

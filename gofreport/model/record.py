@@ -52,7 +52,7 @@ class Rows:
 class Origin:
     """How the model was fitted."""
 
-    library: Literal["statsmodels", "scikit-learn", "arrays"] = "arrays"
+    library: Literal["statsmodels", "scikit-learn", "glum", "arrays"] = "arrays"
     estimator: str = "GLM"
     formula: str | None = None
     # "sparse": lasso, elastic net, or a refit after selection. "dense": ridge, or constraints.

@@ -13,6 +13,7 @@ from gofreport.model.changes import (
     DropClassWeights,
     DropRows,
     DropTerms,
+    ExposureAsOffset,
     Move,
     Reexpress,
     Reoptimise,
@@ -47,6 +48,7 @@ _NOT_SEARCHED = (
     UseGee,
     Reoptimise,
     AddRandomIntercept,
+    ExposureAsOffset,
 )
 _PRIORITY = ("changes sign", "vanishes", "appears", "new", "new meaning", "removed", "")
 
@@ -73,7 +75,7 @@ def plan_of(
     # A mixed model predicts a row from its own group too, which a GEE does not attempt.
     is_compared = not (
         any(isinstance(m, UseGee | AddRandomIntercept) for m in moves)
-        or all(isinstance(m, SetErrors | Reoptimise) for m in moves)
+        or all(isinstance(m, SetErrors | Reoptimise | ExposureAsOffset) for m in moves)
     )
     old, new = accuracies(before, after, places, scale, unseen) if is_compared else (None, None)
     lines = [*_conclusions(effects, alpha, n_tests)]
@@ -171,7 +173,7 @@ def _conclusions(effects: Sequence[Effect], alpha: float, n_tests: int) -> Itera
             f"{agree(count, 'One coefficient', 'Single coefficients')} can no longer describe the "
             f"{agree(count, 'effect', 'effects')} of {listing(recast)}."
         )
-    if not shifted and _pairs(effects):
+    if not shifted and any(None not in (old.pvalue, new.pvalue) for old, new in _pairs(effects)):
         yield f"No {when(recast, 'other ')}effect appears, vanishes or changes sign {level}."
 
 

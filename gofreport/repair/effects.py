@@ -8,7 +8,8 @@ import numpy as np
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
 from gofreport.model.canonical import CanonicalModel, standardise
-from gofreport.model.changes import AddTerm, Move, Reexpress
+from gofreport.model.changes import AddTerm, AddToPart, Move, Reexpress
+from gofreport.model.design import Design
 from gofreport.model.power import Power
 from gofreport.repair.records import Effect, Estimate, Shift
 from gofreport.runtime.arrays import Array
@@ -32,13 +33,11 @@ def compared_effects(
     pairs = np.array(list(_partners(logged, after.model, places).items()), dtype=int).reshape(-1, 2)
     ours, theirs = model.coefficients_of(pairs[:, 0]), after.model.coefficients_of(pairs[:, 1])
     partners = dict(zip(ours.tolist(), theirs.tolist(), strict=True))
-    later = dict(list(enumerate(after.model.coefficient_names))[after.model.n_columns :])
-    partners |= {  # a second part's go by name
-        model.coefficient_names.index(name): k
-        for k, name in later.items()
-        if after.model.second and name in model.coefficient_names
-    }
     recast = set(model.coefficients_of(np.array([*_recast_columns(model, moves)], dtype=int)))
+    if logged.second is not None and after.model.second is not None:
+        found = _partners(logged.second, after.model.second, places)
+        partners |= {model.n_columns + j: after.model.n_columns + k for j, k in found.items()}
+        recast |= {model.n_columns + j for j in _recast_in_second(model, moves)}
     is_reversed = _direction(before) * _direction(after) * (scale.exponent or 1) < 0
     effects = []
     for j, first in enumerate(old):
@@ -57,6 +56,7 @@ def _estimates(fit: Fit) -> list[Estimate] | None:
     if reported is not None and model.is_fitted_by_ml and model.user_coef is not None:
         values, errors, pvalues = model.user_coef, reported.standard_errors.copy(), reported.pvalues
         with suppress(NotApplicable):  # the library splits a shared effect in an arbitrary way
+            errors[list(fit.estimation().unbounded)] = np.inf
             for column, partners in fit.estimation().aliased.items():
                 errors[model.coefficients_of(np.array([column, *partners]))] = np.inf
     else:
@@ -75,7 +75,9 @@ def _estimates(fit: Fit) -> list[Estimate] | None:
     ]
 
 
-def _partners(first: CanonicalModel, second: CanonicalModel, places: Array) -> dict[int, int]:
+def _partners(
+    first: CanonicalModel | Design, second: CanonicalModel | Design, places: Array
+) -> dict[int, int]:
     """By their values, since libraries rename and reorder columns. Each gets one random sum."""
     weights = np.random.default_rng(0).standard_normal(len(places)) / np.sqrt(len(places))
     ours = weights @ standardise(first.X, True, places)[0]
@@ -105,6 +107,14 @@ def _recast_columns(model: CanonicalModel, moves: Sequence[Move]) -> set[int]:
         if feature.shape != "linear" or model.own_terms(name)
     }
     return {j for name in names for term in model.own_terms(name) for j in term.columns}
+
+
+def _recast_in_second(model: CanonicalModel, moves: Sequence[Move]) -> set[int]:
+    if model.side is None:
+        return _recast_columns(model, moves)
+    features = (move.feature for move in moves if isinstance(move, AddToPart))
+    names = {(name,) for each in features if each.shape != "linear" for name in each.names}
+    return {j for term in model.side.terms or () if term.variables in names for j in term.columns}
 
 
 def _direction(fit: Fit) -> float:

@@ -12,6 +12,8 @@ from gofreport.model.changes import AddComponent, SetErrors, UseGee
 def robust_type(model: CanonicalModel) -> str:
     """Outside least squares, statsmodels answers a request for HC3 with HC0."""
     origin = model.origin
+    if origin.library == "glum":
+        return "HC1"  # its only kind
     is_least_squares = model.response.is_linear and origin.estimator not in ("GLM", "GLMGam")
     return "HC0" if origin.library == "statsmodels" and not is_least_squares else "HC3"
 

@@ -14,7 +14,7 @@ from gofreport.model.laws.base import Law
 from gofreport.model.laws.row_law import RowLaw
 from gofreport.model.links import Link
 from gofreport.model.two_part import Beta, with_zeros
-from gofreport.repair.search import Step
+from gofreport.repair.search import Allows, Step
 from gofreport.runtime.arrays import Array
 
 # In log-likelihood, for one more parameter: the 5% point of a likelihood ratio test, rounded.
@@ -49,7 +49,26 @@ def to_counts(fit: Fit, zeros: str) -> SetFamily | None:
     is_count = response.family.support is Support.COUNT and (response.weights == 1).all()
     if not (is_count and response.link.name == "log") or fit.model.own_groups:
         return None
-    return SetFamily(with_zeros(response.family, zeros), response.link)
+    family = with_zeros(response.family, zeros)
+    if family.shares_design:  # statsmodels' hurdle takes none of these
+        has_extras = fit.model.covariance.is_sandwich or response.offset.any()
+        if has_extras or family.base == "generalised_poisson":
+            return None
+    return SetFamily(family, response.link)
+
+
+def best_for_zeros(fit: Fit, allows: Allows) -> Step | None:
+    """A zero-inflated or a hurdle model of the same counts, if one pays its price."""
+    family = fit.model.response.family
+    if family.second_part or family.why_zeros_are_settled or fit.model.response.y.min() > 0:
+        return None
+    moves = filter(None, (to_counts(fit, zeros) for zeros in ("zero_inflated", "hurdle")))
+    steps = (Step.of(fit, move) for move in moves if allows(move))
+
+    def merit(step: Step) -> float:
+        return 2 * (step.after.log_likelihood() - fit.log_likelihood()) - step.price
+
+    return max((s for s in steps if s.is_sound and merit(s) > 0), key=merit, default=None)
 
 
 def beta_step(fit: Fit) -> Step | None:

@@ -95,10 +95,13 @@ class Step:
         if not self.is_usable:
             return False
         after = self.after.estimation()
-        if not after.aliased and after.separation is None:
+        if not after.aliased and after.separation is None and not after.unbounded:
             return True
         before = self.before.estimation()
         is_separated = after.separation is not None and before.separation is None
+        is_separated |= isinstance(self.moves[0], AddToPart) and len(after.unbounded) > len(
+            before.unbounded
+        )
         return len(after.aliased) <= len(before.aliased) and not is_separated
 
     def is_allowed(self, allows: Allows | None) -> bool:

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from gofreport.fits.interface import Fit
+from gofreport.fits.interface import MEAN, SECOND, Fit
 from gofreport.inference.probes import Hit
 from gofreport.model.canonical import CanonicalModel, standardise
 from gofreport.model.changes import AddTerm, AddToPart, Reexpress, SetLink
@@ -33,7 +33,9 @@ def options(fit: Fit, hits: Sequence[Hit]) -> Iterator[Option]:
     """Changes for what the search found, and for the strongest variables in case it was vague."""
     model = fit.model
     probes = [hit.probe for hit in hits[:_HITS_TRIED] if hit.pvalue < _HIT_PVALUE]
-    yield from part_options(model, [probe.names for probe in probes if probe.part])
+    yield from part_options(model, [probe.names for probe in probes if probe.part == SECOND])
+    lacking = (probe.names[0] for probe in probes if probe.part == MEAN)
+    yield from (AddTerm(Feature("linear", (Operand(name),))) for name in lacking)
     found = [(probe.variables[0].role, probe.names) for probe in probes if not probe.part]
     leading = list(fit.predictor().strengths)[:_VARIABLES_TRIED]
     found += [(Role.DATA, names) for names in (*zip(leading), *combinations(leading, 2))]

@@ -17,6 +17,7 @@ from gofreport.model.changes import (
     DropClassWeights,
     DropRows,
     DropTerms,
+    ExposureAsOffset,
     Move,
     Reexpress,
     Reoptimise,
@@ -90,6 +91,8 @@ def action(model: CanonicalModel, moves: Sequence[Move]) -> str:
             return f"Add a random slope for {_spoken(model, operand)}"
         case AddComponent(name):
             return f"Add a random effect for each {name} within each {model.covariance.grouping}"
+        case ExposureAsOffset():
+            return "Pass offset=np.log(exposure) in place of the exposure"
         case Reoptimise():
             return f"Fit the model with {moves[0]}"
         case EnlargeBasis() | SetPenalty() | SetOrder() | ScaleCorrelations() as move:

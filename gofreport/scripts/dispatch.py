@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from gofreport.model.canonical import CanonicalModel
-from gofreport.model.terms import smooth_terms
 from gofreport.model.changes import Move
 from gofreport.model.families import Family
+from gofreport.model.terms import smooth_terms
 from gofreport.scripts.writer import Refit, Writer
 
 

@@ -83,7 +83,8 @@ def _depends_on_range(move: Move) -> bool:
 
 
 def _all_but(listing: Listing, X: Any, positions: Array) -> str:
-    opening, items = "~np.isin(np.arange(len(y)), ", positions.tolist()
+    sized = "y" if "y" in listing.inputs else "X"
+    opening, items = f"~np.isin(np.arange(len({sized})), ", positions.tolist()
     meaning = "the positions of the rows to leave out"
     if isinstance(X, pd.DataFrame) and X.index.is_unique:
         labels = X.index[positions].tolist()

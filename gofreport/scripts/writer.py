@@ -28,6 +28,8 @@ class Refit(NamedTuple):
     X: Any = None
     y: Any = None
     sample_weight: Any = None
+    offset: Any = None
+    cluster: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,7 @@ class Script:
     inputs: Mapping[str, Any] = field(repr=False)  # the names that it reads
     rows: Array  # for each row that it gives to the library, the position in the user's data
     formula: str | None = None
-    # Expressions for the X, y and sample_weight of a fit that keeps no data, once the code has run.
+    # Expressions for the other fields of a `Refit` that keeps no data, once the code has run.
     data: tuple[str, ...] = ()
 
     def run(self) -> Refit:

@@ -55,7 +55,6 @@ def with_variance(variance):
         (lambda: QIF(D.real, EXOG, D.cluster), "QIF.*smf.gee"),
         (lambda: sm.QuantReg(D.real, EXOG), "QuantReg.*least-squares"),
         (lambda: sm.RLM(D.real, EXOG), "RLM.*least-squares"),
-        (lambda: sm.ZeroInflatedPoisson(D.spread, EXOG), "ZeroInflatedPoisson.*NegativeBinomial"),
         (lambda: sm.OLS(D[["real", "x"]], EXOG), "one response at a time"),
         (lambda: PenalisedGLM(D.real, EXOG), "PenalisedGLM.*fit_regularized"),
         (lambda: sm.GLM(D.counts, EXOG, F.Poisson(MyLink())), "MyLink.*custom"),

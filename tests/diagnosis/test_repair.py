@@ -134,14 +134,15 @@ def test_missing_main_effects_come_before_any_curve():
     assert sum(plan(seed) == ["add:x", "add:z"] for seed in range(10)) >= 9
 
 
-def test_a_zero_truncated_count_is_told_so_and_not_refitted():
+def test_a_zero_truncated_count_is_told_so_and_refitted():
     data, eta, rng = normal_frame(800)
     data["y"] = rng.poisson(np.exp(0.3 + 0.4 * eta))
     fit = glm("y ~ x + z", data[data.y > 0], F.Poisson())
     repair = diagnose(fit).repair()
     first = repair.steps[0]
-    assert (first.moves, first.code) == (("family:truncated",), None)
-    assert repair.fit is fit and "zero-truncated" in " ".join(str(repair).split())
+    assert first.moves == ("family:truncated",)
+    assert type(repair.fit.model).__name__ == "TruncatedLFPoisson"
+    assert "zero-truncated" in " ".join(str(repair).split())
 
 
 def test_no_step_makes_the_design_singular():

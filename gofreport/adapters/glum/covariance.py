@@ -109,8 +109,8 @@ def with_scale(record: Regression) -> Regression:
     lengths = np.linalg.norm(columns, axis=0)
     unscaled = np.linalg.inv(columns.T @ columns / np.outer(lengths, lengths))[0, 0]
     used = float((covariance.reported.standard_errors[0] * lengths[0]) ** 2 / unscaled)
-    df = len(eta) - columns.shape[1]
-    judged, origin = judged_scale(record, covariance, eta, used, df), record.origin
+    df, residuals = len(eta) - columns.shape[1], record.response.working(eta).residual
+    judged, origin = judged_scale(record, covariance, residuals, used, df), record.origin
     if judged.scale and np.isclose(used / judged.scale.observed, len(eta) / df, rtol=_SAME):
         # That is cautious, and no argument of the user's can change it.
         judged = replace(judged, label=covariance.label, scale=None)

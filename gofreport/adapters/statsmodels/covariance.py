@@ -11,6 +11,7 @@ from gofreport.adapters.refusals import refusal
 from gofreport.adapters.statsmodels.correlated import read_correlation
 from gofreport.model.covariance import Covariance, Departure, Reported, Scale
 from gofreport.model.record import Regression
+from gofreport.runtime.arrays import Array
 
 _MODEL_BASED = ("nonrobust", "fixed scale", "fixed_scale", "eim", "oim")
 _LEAST_SQUARES = ("OLS", "WLS", "GLS", "GLSAR")
@@ -62,7 +63,14 @@ def with_scale(results: Any, record: Regression) -> Covariance:
         float(getattr(results.model, "wnobs", len(results.model.endog))) - _df(results)
     )
     residuals = results.wresid if covariance.correlation else response.working(eta).residual
-    squares = np.asarray(residuals) ** 2
+    return judged_scale(record, covariance, np.asarray(residuals), used, df)
+
+
+def judged_scale(
+    record: Regression, covariance: Covariance, residuals: Array, used: float, df: float
+) -> Covariance:
+    """`covariance`, with the scale that it `used` set against that of Pearson's `residuals`."""
+    squares = residuals**2
     observed = float(squares.sum() / np.float64(df))
     if not (df > 0 and 0 < used < np.inf and 0 < observed < np.inf) or np.isclose(
         used / observed, 1

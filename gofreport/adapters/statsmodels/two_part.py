@@ -126,6 +126,7 @@ def read_two_part(results: Any, rows: Rows, origin: Origin, offset: Array | None
 def library_parameters(fitted: Any, predictors: Array) -> tuple[float, ...]:
     """Those that give these `predictors`, which are in the order of the library's rows."""
     model, params = fitted.model, np.array(fitted.params, dtype=float)
+    params[~np.isfinite(params)] = 1.0  # a hurdle's own alpha, which is kept
     layout, offsets = _layout(model), (getattr(model, key, None) for key in ("offset", "exposure"))
     offset = sum(each for each in offsets if each is not None and type(model) is not BetaModel)
     params[layout.main] = np.linalg.lstsq(model.exog, predictors[0] - offset, rcond=None)[0]
@@ -187,11 +188,6 @@ def _how_fitted(results: Any, origin: Origin, family: RowFamily, is_finite: bool
         n_missing = len(model.data.missing_row_idx) - n_cut
         notes = [f"{counted(n_missing, 'row')} had missing values."] * bool(n_missing)
         notes.append(f"The fit leaves out {counted(n_cut, 'row')} of {model.truncation} or less.")
-    if _logs_exposure_twice(model):
-        notes.append(
-            "statsmodels takes the log of a truncated model's exposure twice, which gives a wrong "
-            "fit. The checks use it as intended. Pass offset=np.log(exposure) instead."
-        )
     if isinstance(family, Counts) and len(model.second_names) > 1:
         effect = "less" if family.shares_design else "more"
         notes.append(f"In the zero part, a positive coefficient makes a zero {effect} likely.")
@@ -215,6 +211,7 @@ def _logs_exposure_twice(model: Any) -> bool:
 def _departures(model: Any) -> frozenset[Departure]:
     applies = {
         Departure.CROSS_TERMS: type(model) is count_model.ZeroInflatedPoisson,
+        Departure.EXPOSURE: _logs_exposure_twice(model),
         Departure.HELD_SHAPE: type(model) is _HURDLE and _has_alpha(model.model1),
         Departure.OBSERVED: getattr(model, "hess_type", "") == "eim",
     }

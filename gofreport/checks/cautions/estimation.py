@@ -78,7 +78,9 @@ def _problems(fit: Fit) -> Iterator[Problem]:
     if found.separation is not None:
         yield design_problems.separation_problem(fit, found.separation)
     yield from design_problems.aliasing(model, found)
-    if found.separation is None:
+    misread = list(part_problems.misread_exposure(model))
+    yield from misread
+    if found.separation is None and not misread:
         yield from fitting_problems.convergence(model, found)
         if model.origin.converged:  # otherwise the solver is at fault, and not the penalty
             yield from fitting_problems.shrinkage(fit, found)

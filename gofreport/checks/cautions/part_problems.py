@@ -1,10 +1,12 @@
-"""Problems with a zero part or a precision."""
+"""Problems of models with a zero part, a cut or a precision."""
 
 from collections.abc import Iterator
 
 from gofreport.checks.cautions.problem import Problem
 from gofreport.fits.capabilities import Estimation
 from gofreport.model.canonical import CanonicalModel
+from gofreport.model.changes import ExposureAsOffset
+from gofreport.model.covariance import Departure
 from gofreport.runtime.words import agree, listing
 
 
@@ -26,3 +28,16 @@ def unbounded_part(model: CanonicalModel, estimation: Estimation) -> Iterator[Pr
         advice,
         tuple(model.coefficient_names[j] for j in estimation.unbounded),
     )
+
+
+def misread_exposure(model: CanonicalModel) -> Iterator[Problem]:
+    if Departure.EXPOSURE in model.covariance.departures:
+        yield Problem(
+            "misread_exposure",
+            True,
+            "statsmodels has misread the exposure",
+            "statsmodels takes the log of a truncated model's exposure twice, so your coefficients "
+            "are wrong. The other checks use the exposure as you meant it.",
+            "Pass offset=np.log(exposure) instead.",
+            moves=(ExposureAsOffset(),),
+        )

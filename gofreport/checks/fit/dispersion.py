@@ -7,7 +7,12 @@ from gofreport.checks.charts.shapes import null_chart, rootogram, scatter_chart
 from gofreport.checks.charts.spec import Chart
 from gofreport.checks.context import Context
 from gofreport.checks.outcome import Check, Fault, Outcome
-from gofreport.checks.wording import default_alpha_warning, pearson_scale_code, simulations
+from gofreport.checks.wording import (
+    default_alpha_warning,
+    in_two_fits,
+    pearson_scale_code,
+    simulations,
+)
 from gofreport.fits.bootstrap import Replicates
 from gofreport.fits.interface import Fit
 from gofreport.inference.montecarlo import SimulatedTest
@@ -84,7 +89,7 @@ def _test_by_unit(fit: Fit, units: Array) -> SimulatedTest:
 
 def _excesses(data: Replicates) -> tuple[Array, Array]:
     """Each row's weighted excess of spread, and its variance."""
-    law, counts = data.law.spread_part(data.y)
+    law, counts = data.law.count_part(data.y)
     z = (data.y - law.mean) / np.sqrt(law.variance)
     excess = z * (z - law.skewness) - 1 + data.leverage
     variances = np.maximum(2 + law.excess_kurtosis - law.skewness**2, _LEAST_VARIANCE)
@@ -103,10 +108,10 @@ def _fault(context: Context, ratio: float, charts: tuple[Chart, ...]) -> Fault:
     )
     if fit.model.own_groups:
         remedy, move = f"Use {robust_advice(fit.model)}.", robust_move(fit.model)
+    elif not family.is_glm and too_wide and family.overdispersed:
+        remedy = f"Use a {family.overdispersed} model."
     elif not family.is_glm:
-        remedy = _remedy_for_counts(
-            family.overdispersed if too_wide else None, family.shares_design
-        )
+        remedy = "Use robust standard errors." if family.takes_sandwich else in_two_fits("robust")
     elif family.has_fixed_shape:
         remedy = "Estimate alpha from the data instead of fixing it."
     elif too_wide and family.overdispersed:
@@ -132,13 +137,6 @@ def _fault(context: Context, ratio: float, charts: tuple[Chart, ...]) -> Fault:
         charts=(scatter_chart(fit), *_rootogram(fit), *charts),
         moves=(move,),
     )
-
-
-def _remedy_for_counts(wider: object, is_hurdle: bool) -> str:
-    robust = "robust standard errors"
-    if is_hurdle:
-        robust = "a logit for the zeros and a truncated model for the rest, with robust errors"
-    return f"Use a {wider} model, or else {robust}." if wider else f"Use {robust}."
 
 
 def _ratio_text(ratio: float) -> str:

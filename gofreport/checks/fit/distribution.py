@@ -47,7 +47,8 @@ def run(context: Context) -> Outcome:
     simulated = np.vstack(
         [_sorted_levels(data, seeds.generator(k)) for k, data in enumerate(bootstrap.draws(2))]
     )
-    gap = _largest_gap(levels, simulated)
+    gap = _largest_gap(levels[~np.isnan(levels)], simulated[~np.isnan(simulated)])
+    levels, is_whole = levels[~np.isnan(levels)], not np.isnan(simulated).any()
     scores = special.ndtri(levels)
     centred = (scores - scores.mean()) / (scores.std() or 1.0)
     squares = centred * centred
@@ -56,8 +57,8 @@ def run(context: Context) -> Outcome:
     shape = _shape(float(scores.std()), skewness, kurtosis)
     return Outcome(
         brief="No sign of a wrong shape",
-        summary=f"The residuals are consistent with the {context.model.response.family} "
-        "distribution.",
+        summary=f"The residuals{_which(context)} are consistent with the "
+        f"{context.model.response.family} distribution.",
         statistic=test.statistic,
         pvalue=test.pvalue,
         pvalue_is_bound=test.at_floor,
@@ -66,7 +67,9 @@ def run(context: Context) -> Outcome:
         method="The Anderson-Darling statistic of the quantile residuals, compared with "
         f"{simulations(test)}.",
         details={"skewness": skewness, "excess_kurtosis": kurtosis},
-        charts=(quantile_chart(scores, special.ndtri(simulated)),),
+        charts=(
+            quantile_chart(scores, special.ndtri(simulated if is_whole else simulated[:, :0])),
+        ),
         allowed=when(
             context.model.covariance.allowance,
             "Your standard errors do not assume this shape, but prediction intervals do.",
@@ -76,14 +79,20 @@ def run(context: Context) -> Outcome:
 
 
 def anderson_darling(levels: Array) -> Array:
-    """Of sorted values that should be uniform, along the last axis."""
-    count = levels.shape[-1]
-    odd = 2 * np.arange(count) + 1.0
-    return -count - (np.log(levels) @ odd + np.log1p(-levels) @ odd[::-1]) / count
+    """Of sorted values that should be uniform, along the last axis. NaNs at its end are ignored."""
+    count, odd = np.sum(~np.isnan(levels), axis=-1), 2 * np.arange(levels.shape[-1]) + 1.0
+    lower, upper = np.nan_to_num(np.log(levels)), np.nan_to_num(np.log1p(-levels))
+    return -count - 2 * upper.sum(axis=-1) - (lower - upper) @ odd / np.maximum(count, 1)
 
 
 def _sorted_levels(data: Replicates, rng: np.random.Generator) -> Array:
-    return np.sort(data.law.quantile_residuals(data.y, rng))
+    law, counts = data.law.count_part(data.y)
+    return np.sort(np.where(counts, law.quantile_residuals(data.y, rng), np.nan))
+
+
+def _which(context: Context) -> str:
+    has_zero_part = context.model.response.family.second_part and context.fit.law().is_count
+    return when(has_zero_part, " of the counts above zero")
 
 
 def _largest_gap(levels: Array, simulated: Array) -> float:
@@ -115,7 +124,8 @@ def _fault(context: Context, gap: float, shape: Shape) -> Fault:
     return Fault(
         f"the residuals {shape.value}",
         f"Residuals {shape.value}",
-        f"Compared with the {response.family} distribution, the residuals {shape.value}.",
+        f"Compared with the {response.family} distribution, the residuals{_which(context)} "
+        f"{shape.value}.",
         advice,
         consequence="Prediction intervals will be off. Coefficients and their tests suffer much "
         "less, unless the sample is small.",

@@ -27,6 +27,7 @@ from gofreport.checks.fit.stated_fault import (
 )
 from gofreport.checks.outcome import Check, Fault, Outcome, Reach
 from gofreport.checks.results import Status
+from gofreport.checks.wording import in_two_fits
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
 from gofreport.inference.clustering import MIN_FREE_GROUPS
@@ -229,6 +230,8 @@ def _for_grouped_model(
 
 def _advice(model: CanonicalModel, way: Dependence) -> str:
     name, hint = way.grouping.name, model.origin.hint
+    if not model.response.family.takes_sandwich:
+        return in_two_fits("Newey-West" if way.serial else "clustered")
     if way.has_repeated_times:
         how = hint(
             f'cov_type="hac-groupsum", with the times numbered from 0 and maxlags {way.lags}'

@@ -18,7 +18,7 @@ from gofreport.inference.learner_test import LearnerTest
 from gofreport.inference.multiplicity import sidak
 from gofreport.inference.probes import Hit, Search
 from gofreport.model.changes import AddTerm, AddToPart, Reexpress, SetLink
-from gofreport.model.features import Feature
+from gofreport.model.features import Feature, Operand
 from gofreport.model.terms import Role
 from gofreport.repair.search import COLUMN_PRICE, Step
 from gofreport.repair.wording import action
@@ -194,7 +194,7 @@ def _missing(step: Step) -> str:
 def _chart(step: Step) -> Chart:
     if isinstance(move := step.moves[0], AddToPart):
         return zeros_chart(step.before, move.feature.operands[0].raw(step.before.model))
-    variables = [step.before.model.variables[name] for name in step.variables]
+    variables = [Operand(name).raw(step.before.model) for name in step.variables]
     if len(variables) == 2:
         return interaction_chart(step.before, *variables)
     if variables:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gofreport.checks.context import Context
 from gofreport.checks.fit.second_part import second_part_search
-from gofreport.fits.interface import Fit
+from gofreport.fits.interface import MEAN, Fit
 from gofreport.inference.learner_test import LearnerTest, can_split, learner_test
 from gofreport.inference.probes import Probe, Search
 from gofreport.model.terms import Role, Variable, smooth_terms
@@ -93,6 +93,9 @@ def _dictionary(context: Context) -> Iterator[Probe]:
         if form.name in bare:
             yield Probe("linear", (form,), "main effects")
     yield from (Probe("square", (form,), "other squares") for form in others if not form.levels)
+    for variable in model.side.variables if model.side else ():
+        if variable.name not in model.variables:  # so far only in the second part
+            yield Probe("linear", (variable,), "main effects", MEAN)
     present = {frozenset(term.variables) for term in model.terms}
     pairs = [(pair, "products") for pair in combinations(leading, 2)]
     # Pairs in order of their weaker member, so that a cut keeps the likelier ones.

@@ -61,7 +61,7 @@ _REMEDIES = {
     Kind.ORDINAL: _Remedy("a rating", "Use an ordinal regression", "OrderedModel", None),
     Kind.PROPORTION: _Remedy(
         "a proportion",
-        "Use a fractional logit with robust standard errors, or a beta regression",
+        "Use a beta regression, or a fractional logit with robust standard errors",
         'smf.glm with the Binomial family and cov_type="HC0"',
         "binomial",
     ),

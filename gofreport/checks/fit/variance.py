@@ -145,14 +145,13 @@ def _fault(context: Context, hits: Sequence[Hit], ratio: float, pattern: str) ->
         variable = Operand(step.variables[0]).raw(fit.model)
         pattern = f"changes with {variable.name}"
         charts = (spread_chart(fit, variable, binned_spread(fit, variable)),)
+    bias = "can move the coefficients, and" if step else "does not bias the coefficients, but"
     return Fault(
         f"the spread of the residuals {pattern}",
         f"Spread {pattern}",
         f"The spread of the residuals {pattern}{beyond}.",
         advice,
-        consequence=f"This can move the coefficients, and {harm}."
-        if step
-        else f"This does not bias the coefficients, but {harm}.",
+        consequence=f"This {bias} {harm}.",
         size=(ratio, _severity(ratio, moved)),
         effect_text=sentences(
             f"Allowing for chance, the residual standard deviation is {number(ratio)} times as "

@@ -57,9 +57,7 @@ def judge_zero_part(context: Context, move: SetFamily) -> Outcome:
         rival = overdispersed_step(plain)
         if rival is None or rival.after.log_likelihood() < fit.log_likelihood():
             return outcome
-        doubt = (
-            "Yet a plain negative binomial fits better still, so overdispersion may be the cause."
-        )
+        doubt = "Yet a plain negative binomial fits better, so overdispersion may be the cause."
         summary = sentences(outcome.summary, doubt)
         return replace(outcome, brief="More zeros than plain Poisson counts give", summary=summary)
     fault = Fault(

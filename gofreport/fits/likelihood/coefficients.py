@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gofreport.fits.capabilities import Coefficients, Collinearity, GroupTest
+from gofreport.fits.capabilities import Coefficients, Collinearity, Estimation, GroupTest
 from gofreport.fits.classes.coefficients import joint_wald_test
 from gofreport.fits.glm.coefficients import collinearity_of
 from gofreport.fits.glm.wald import require_own_sandwich
@@ -19,13 +19,15 @@ from gofreport.model.covariance import Departure
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import sentences, when
 
+_NOTICEABLE_SHORTFALL = 1e-4  # derived: an estimate is then up to 1% of a standard error off
+
 
 @dataclass(frozen=True, eq=False)
 class LikelihoodCoefficients(Coefficients):
     model: CanonicalModel
     refit: LikelihoodRefit
     leverage: Array
-    aliased: Mapping[int, list[int]]
+    estimation: Estimation
 
     @cached_property
     def intervals(self) -> Intervals:
@@ -39,7 +41,9 @@ class LikelihoodCoefficients(Coefficients):
             (count or self.model.n_rows) if covariance.is_sandwich else None,
         )
         size = len(self.model.coefficient_names)
-        repeated = (j for column, partners in self.aliased.items() for j in (column, *partners))
+        repeated = (
+            j for column, partners in self.estimation.aliased.items() for j in (column, *partners)
+        )
         left_out = np.setdiff1d(np.arange(size), fitted).tolist()
         untestable = dict.fromkeys(fitted[refit.unbounded].tolist(), Untestable.SEPARATED)
         untestable |= dict.fromkeys([*left_out, *repeated], Untestable.ALIASED)
@@ -61,12 +65,14 @@ class LikelihoodCoefficients(Coefficients):
     @property
     def departures(self) -> frozenset[Departure]:
         model, refit = self.model, self.refit
+        is_short = not model.origin.converged or self.estimation.shortfall > _NOTICEABLE_SHORTFALL
         applies = {
             Departure.PENALTY: model.origin.penalty != "none",
             Departure.WEAK_PRIOR: refit.best is not refit.solution,
             Departure.LEVERAGE: model.covariance.is_sandwich,
             Departure.DEGREES: np.isfinite(self._df),
-            Departure.UNCONVERGED: not model.origin.converged,
+            Departure.UNCONVERGED: is_short
+            and Departure.EXPOSURE not in model.covariance.departures,
             Departure.ROUNDING: len(refit.columns) < len(model.coefficient_names),
         }
         return model.covariance.departures | {key for key, holds in applies.items() if holds}

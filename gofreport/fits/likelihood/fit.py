@@ -230,7 +230,7 @@ class LikelihoodFit(Fit):
         basis = span_of_columns(np.hstack(columns))
         pearson, df = gaps / sd - basis @ (gaps / sd @ basis), len(y) - basis.shape[1]
         # The spread that counts is that of the part which could have more of it.
-        part, counts = law.spread_part(y)
+        part, counts = law.count_part(y)
         squares = counts * ((y - part.mean) ** 2 / part.variance if part is not law else pearson**2)
         ratio = squares.sum() / max(
             np.sum(counts * np.ones(len(y))) - refit.parts[0].design.shape[1], 1
@@ -281,4 +281,4 @@ class LikelihoodFit(Fit):
     @cached_property
     def _coefficients(self) -> Coefficients:
         leverage = self.residuals().leverage
-        return LikelihoodCoefficients(self.model, self._refit, leverage, self._aliasing[0])
+        return LikelihoodCoefficients(self.model, self._refit, leverage, self._estimation)

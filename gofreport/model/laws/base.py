@@ -64,8 +64,8 @@ class Law(ABC):
         above = np.maximum(1 - below, 1e-16) + self.mass(y)
         return np.minimum(2 * np.minimum(below, above), 1.0)
 
-    def spread_part(self, y: Array) -> tuple["Law", Array | float]:
-        """The law and the rows that show extra spread. A zero part would drown it."""
+    def count_part(self, y: Array) -> tuple["Law", Array | float]:
+        """The law and the rows that show a wrong spread or shape, which zeros would drown."""
         return self, 1.0
 
     def quantile_residuals(self, y: Array, rng: np.random.Generator) -> Array:

@@ -123,7 +123,7 @@ class ModifiedCountLaw(RowLaw):
                 y[again] = self.base.at(again, shape).first_beyond(start, masses)
         return y if self.zeros is None else y * (rng.random(shape) < np.exp(self.zeros.log_no))
 
-    def spread_part(self, y: Array) -> tuple[Law, Array | float]:
+    def count_part(self, y: Array) -> tuple[Law, Array | float]:
         if self.zeros is None:
             return self, 1.0
         positive = replace(self.family, name="truncated")

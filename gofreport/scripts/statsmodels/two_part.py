@@ -46,10 +46,9 @@ class TwoPartEstimator(Estimator):
         match move:
             case SetFamily():
                 is_plain = not (self.weights or self.has_two_columns or model.own_groups)
-                keeps_errors = not (family.shares_design and model.covariance.is_sandwich)
-                return is_plain and keeps_errors and (takes_offset or not self.offsets)
+                return is_plain and (takes_offset or not self.offsets)
             case SetErrors():
-                return move.kind != "scale" and not family.shares_design
+                return move.kind != "scale" and family.takes_sandwich
             case SetLink():
                 return not isinstance(family, Counts)
             case UseAsExposure():

@@ -91,7 +91,7 @@ def test_a_truncated_models_exposure_becomes_an_offset():
     if np.allclose(results.params, right.params, atol=1e-3):  # the library has been mended
         assert report["estimation"].status == "pass"
     else:
-        assert "exposure twice" in " ".join(str(report).split())
+        assert "misread_exposure" in report["estimation"].details
         assert np.allclose(rerun(report, data=data).params, right.params, atol=1e-3)
 
 
@@ -124,6 +124,39 @@ def test_a_poisson_model_moves_to_the_class_that_suits_its_zeros(spoil, kind):
     report = diagnose(smf.poisson("y ~ x + z", data).fit(disp=0))
     assert type(rerun(report, data=data).model) is kind
     assert report.repair().report.status == "pass"
+
+
+def test_a_hurdle_is_found_where_a_negative_binomial_has_soaked_up_the_zeros():
+    data, eta, rng = normal_frame(400)
+    data["y"] = (1 + rng.poisson(np.exp(2.5 + eta / 4))) * (
+        rng.random(400) < special.expit(2 * data.w)
+    )
+    report = diagnose(
+        quietly(smf.negativebinomial("y ~ x + z + w", data).fit, disp=0),
+        checks=["zeros", "distribution", "dispersion"],
+    )
+    assert report.suggestions[0].moves[0] == "family:hurdle"
+
+
+def test_heaped_counts_show_however_many_zeros_there_are():
+    data, _, rng = normal_frame(600)
+    data["y"] = rng.choice([1, 2, 7, 12], 600) * (rng.random(600) < 0.25)
+    model = truncated_model.HurdleCountModel.from_formula("y ~ x", data, dist="negbin")
+    report = diagnose(quietly(model.fit, method="newton", disp=0), checks="distribution")
+    assert report["distribution"].status == "fail"
+
+
+def test_a_variable_of_the_zero_part_is_tried_in_the_counts_and_can_be_a_group():
+    data, eta, rng = normal_frame(300)
+    data["y"] = rng.poisson(np.exp(1.5 + eta / 2 + data.w / 3)) * (rng.random(300) > 0.3)
+    model = sm.ZeroInflatedPoisson.from_formula(
+        "y ~ x + z", data, exog_infl=sm.add_constant(data.w)
+    )
+    fit = quietly(model.fit, maxiter=200, disp=0)
+    report = diagnose(fit, checks=["mean", "groups", "candidates"], groups={"zeros": ["w"]})
+    assert report.suggestions[0].moves == ("add:w",) and report.suggestions[0].code
+    assert report["groups"].details["pvalues"]["zeros"] > 0.001
+    assert "does not use w" not in report["candidates"].summary
 
 
 def test_least_squares_moves_to_a_beta_model_only_where_that_law_can_hold():

@@ -41,4 +41,4 @@ def fitted(name, arrays=False):
     else:
         model = quietly(kind.from_formula, f"{response} ~ x + g", DATA, **options)
     start = [1.4, 0.4, 0.4, 1.0] if name == "truncated nb1" else None  # its own start stalls
-    return quietly(model.fit, start, maxiter=300, disp=0)
+    return quietly(model.fit, start, "newton" if start else "bfgs", maxiter=300, disp=0)
