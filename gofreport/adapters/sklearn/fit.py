@@ -15,6 +15,7 @@ from gofreport.adapters.refusals import refusal, several_responses
 from gofreport.adapters.sklearn.approximations import approximate_steps
 from gofreport.adapters.sklearn.classes import class_codes, read_classifier
 from gofreport.adapters.sklearn.design import Transformed, transformed_design
+from gofreport.adapters.sklearn.losses import how_loss_fitted
 from gofreport.adapters.sklearn.objectives import family_and_link, plain_form
 from gofreport.adapters.sklearn.optimality import (
     OtherDataError,
@@ -42,6 +43,7 @@ from gofreport.model.labels import (
     success_note,
     transformed_note,
 )
+from gofreport.model.losses import Robust
 from gofreport.model.record import Origin, Regression
 from gofreport.model.response import Response
 from gofreport.model.weights import as_weights, interpret_weights
@@ -159,6 +161,8 @@ def _read(
         values, name, notes = _transformed(as_vector(y, "y", n_rows), name, parts.target_steps)
         targets = values
     notes += given.notes
+    if sample_weight is not None and not family.has_likelihood:
+        kind = kind or "sampling"  # they multiply the loss, and there is no variance to divide
 
     record = assemble(
         design,
@@ -169,7 +173,7 @@ def _read(
         offset=None,
         rows=rows_of(n_rows, X, y),
         response_name=name,
-        covariance=Covariance(),
+        covariance=Covariance("robust" if isinstance(family, Robust) else "model"),
         origin=Origin(
             "scikit-learn",
             type(estimator).__name__,
@@ -187,7 +191,8 @@ def _read(
     training = Training(
         given.seen, targets, sample_weight, response, approximate_steps(parts.steps)
     )
-    return replace(record, origin=how_fitted(estimator, design, training, origin))
+    read = how_fitted if family.has_likelihood else how_loss_fitted
+    return replace(record, origin=read(estimator, design, training, origin))
 
 
 def _selection_notes(parts: Unwrapped) -> tuple[str, ...]:

@@ -11,6 +11,8 @@ from gofreport.adapters.refusals import unsupported
 from gofreport.model import families
 from gofreport.model.families import Family
 from gofreport.model.links import Link
+from gofreport.model.losses import Quantile, Robust, ScaleRule
+from gofreport.model.norms import Norm
 from gofreport.runtime.arrays import Array
 
 # Each estimator with the plain one that makes its last fit.
@@ -32,6 +34,8 @@ _PLAIN_FORMS = {
     "PoissonRegressor": "PoissonRegressor",
     "GammaRegressor": "GammaRegressor",
     "TweedieRegressor": "TweedieRegressor",
+    "QuantileRegressor": "QuantileRegressor",
+    "HuberRegressor": "HuberRegressor",
 }
 
 
@@ -67,6 +71,11 @@ def family_and_link(estimator: Any) -> tuple[Family, Link]:
             automatic = "identity" if estimator.power <= 0 else "log"
             link = automatic if estimator.link == "auto" else estimator.link
             return families.tweedie(estimator.power), Link(link)
+        case "QuantileRegressor":
+            return Quantile(level=float(estimator.quantile)), Link("identity")
+        case "HuberRegressor":  # it minimises over the scale too, which is Huber's proposal 2
+            corner = float(estimator.epsilon)
+            return Robust(norm=Norm(corner), rule=ScaleRule(cap=corner)), Link("identity")
     return families.GAUSSIAN, Link("identity")
 
 

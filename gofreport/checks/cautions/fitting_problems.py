@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gofreport.checks.cautions import loss_problems
 from gofreport.checks.cautions.problem import Problem
 from gofreport.checks.wording import default_alpha_warning
 from gofreport.fits.capabilities import Estimation, NotApplicable
@@ -47,6 +48,9 @@ def impossible_means(model: CanonicalModel) -> Iterator[Problem]:
 def convergence(model: CanonicalModel, estimation: Estimation) -> Iterator[Problem]:
     short = not estimation.has_settled or estimation.shortfall > SHORTFALL
     if not short and model.origin.converged:
+        return
+    if not model.response.family.has_likelihood:
+        yield loss_problems.stopped_short(model, estimation)
         return
     if estimation.optimiser and estimation.has_settled and estimation.is_unpenalised:
         yield _by_shortfall(estimation, short)
@@ -104,6 +108,9 @@ def _by_shortfall(estimation: Estimation, is_short: bool) -> Problem:
 def shrinkage(fit: Fit, estimation: Estimation) -> Iterator[Problem]:
     """The other checks test a refit, so nothing else would show what the penalty costs."""
     model, origin = fit.model, fit.model.origin
+    if not model.response.family.has_likelihood:
+        yield from loss_problems.over_shrunk(fit, estimation, HARMFUL_DEVIANCE, HARMFUL_SHARE)
+        return
     is_unpenalised = origin.penalty == "none" or origin.class_weighted or estimation.is_exact
     if is_unpenalised or estimation.shrinkage is None:
         return
@@ -148,6 +155,8 @@ def shrinkage(fit: Fit, estimation: Estimation) -> Iterator[Problem]:
 
 
 def settings(fit: Fit) -> Iterator[Problem]:
+    if not fit.model.response.family.has_likelihood:
+        yield from loss_problems.degenerate(fit)
     if fit.model.origin.class_weighted:
         yield Problem(
             "class_weights",

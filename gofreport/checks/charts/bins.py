@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+from gofreport.checks import needs
 from gofreport.fits.interface import Fit
 from gofreport.inference.hosmer_lemeshow import quantile_groups
 from gofreport.inference.sandwich import residual_share
@@ -115,7 +116,9 @@ def gaps_from_fit(fit: Fit, values: Array) -> Array:
 
 
 def averages(fit: Fit, codes: Array) -> tuple[Array, Array]:
-    """The weighted mean of y - mu in each bin, and its standard error."""
+    """The weighted mean of y - mu in each bin, or the fit's own centre, and its standard error."""
+    if centres := needs.if_possible(fit.centres, codes, chart_rows(fit)):
+        return centres
     residuals, response, rows = fit.residuals(), fit.model.response, chart_rows(fit)
     weights = response.weights[rows]
     gaps, totals = weights * gaps_from_fit(fit, response.y), np.bincount(codes, weights)

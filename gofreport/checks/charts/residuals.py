@@ -28,7 +28,7 @@ from gofreport.checks.wording import spoken
 from gofreport.fits.interface import Fit
 from gofreport.model.terms import Role, Variable
 from gofreport.runtime.arrays import Array
-from gofreport.runtime.words import when
+from gofreport.runtime.words import capitalised, when
 
 # With more rows than this, their scatter would dwarf the averages and the band.
 _ROWS_SHOWN = 120
@@ -68,8 +68,15 @@ def _binned_chart(fit: Fit, variable: Variable, suggested: Array | None) -> Char
     pinned = bool((np.abs(means) < 1e-4 * errors).all())
     if pinned:
         reading = "The model gives each level its own mean, so every average is zero by design."
+    family, dot = fit.model.response.family, "Average"
+    if not family.has_likelihood:
+        dot = family.target
+        reading = (
+            f"Each dot is the {dot} of the residuals {bins.grouping}. "
+            "If the model is right, the dots scatter around zero and stay in the band."
+        )
     layers = [expected_range(bins.places, -limit, limit), layer("hline", "expected", y=0)]
-    layers += judged_points(bins.places, means, -limit, limit, "Average")
+    layers += judged_points(bins.places, means, -limit, limit, capitalised(dot))
     rows_shown = not fit.model.response.is_binary and (pinned or fit.model.n_rows <= _ROWS_SHOWN)
     if rows_shown:
         layers.append(_single_rows(fit, bins))

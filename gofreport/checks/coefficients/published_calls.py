@@ -74,6 +74,8 @@ class Calls:
             return model.dependence_reason
         if self._response.has_classes:
             return "The papers' tests are for one response, not for several classes."
+        if not self._response.family.has_likelihood:
+            return "The papers' tests are for a GLM's mean, not for a quantile or robust fit."
         if model.origin.weight_kind == "sampling":
             return "The papers' tests cannot take sampling weights."
         if self._model is None:

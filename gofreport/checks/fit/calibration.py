@@ -1,4 +1,4 @@
-"""Do predicted probabilities match observed rates?"""
+"""Do predicted probabilities match observed rates? For a quantile, see `share_below`."""
 
 from dataclasses import replace
 
@@ -8,6 +8,7 @@ from scipy import special
 from gofreport.checks import needs
 from gofreport.checks.charts.shapes import calibration_chart
 from gofreport.checks.context import Context
+from gofreport.checks.fit import share_below
 from gofreport.checks.outcome import Check, Fault, Outcome
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
@@ -32,6 +33,8 @@ _TOO_FEW = "The model gives too few distinct probabilities to compare."
 
 def run(context: Context) -> Outcome:
     """With several classes or thresholds, that of the worst, corrected for their number."""
+    if coverage := needs.if_possible(context.fit.coverage):
+        return share_below.run(context, coverage)
     margins = context.fit.margins()
     if len(margins) == 1:
         return _calibration(context, margins[0])
@@ -146,6 +149,15 @@ def _class_weighted(fit: Fit, mu: Array) -> Outcome:
     )
 
 
+def _states_shares(fit: Fit) -> None:
+    family = fit.model.response.family
+    if family.support in (Support.PROPORTION, Support.CLASSES):
+        return
+    if family.has_likelihood:
+        raise NotApplicable("The model does not predict probabilities.")
+    fit.coverage()
+
+
 CHECK = Check(
     "calibration",
     "Calibration",
@@ -153,10 +165,7 @@ CHECK = Check(
     "model",
     run,
     needs=(
-        needs.that(
-            lambda fit: fit.model.response.family.support in (Support.PROPORTION, Support.CLASSES),
-            "The model does not predict probabilities.",
-        ),
+        _states_shares,
         needs.predictors,
         needs.residuals,
     ),

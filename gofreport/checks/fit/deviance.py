@@ -47,9 +47,14 @@ def size_of(fit: Fit, share: float) -> Size:
     ):
         total, limit = float(response.weights.sum()), MINOR_PROBABILITY_MOVE
     signal = np.sqrt(max(_signal(margin.residuals()) for margin in fit.margins()) / total)
-    move = float(np.sqrt(share * fit.losses().sum() / total))
+    move = float(np.sqrt(share * _squares(fit) / total))
     limit = float(np.clip(SHARE_OF_SIGNAL * signal, limit / 2, limit))
     return Size(share, move, limit, response.family.loss_name)
+
+
+def _squares(fit: Fit) -> float:
+    sd = float(np.sqrt(fit.residuals().dispersion))
+    return fit.model.response.family.in_squares(float(fit.losses().sum()), sd)
 
 
 def _signal(residuals: Residuals) -> float:
@@ -68,4 +73,9 @@ def unselected_share(fit: Fit, pvalue: float) -> float:
 
 
 def _share(fit: Fit, z: float) -> float:
-    return max(z**2 - 1, 0.0) / (z**2 + fit.residuals().df)
+    residuals = fit.residuals()
+    share = max(z**2 - 1, 0.0) / (z**2 + residuals.df)
+    if fit.model.response.family.has_likelihood:
+        return share
+    # Wild rows add to such a loss, but not to the variance of its bounded scores.
+    return share * min(residuals.dispersion * fit.model.n_rows / _squares(fit), 1.0)

@@ -9,9 +9,10 @@ from gofreport.checks import needs
 from gofreport.fits.interface import Fit
 from gofreport.inference.deletion import Deletion, deletion, local_scales
 from gofreport.model.canonical import CanonicalModel
+from gofreport.model.codes import Code
 from gofreport.model.kinds import Kind
 from gofreport.runtime.arrays import Array
-from gofreport.runtime.words import agree, listing
+from gofreport.runtime.words import agree, counted, listing
 
 # Derived: robust errors assume only a finite variance, so rows are then judged by Student's t on
 # the fewest whole degrees of freedom that give one.
@@ -114,6 +115,17 @@ def named_rows(model: CanonicalModel, rows: Array) -> str:
         listing(labels) if len(rows) <= LISTED else f"{', '.join(map(str, labels[:5]))} and more"
     )
     return f"{agree(len(labels), 'row', 'rows')} {named}"
+
+
+def code_words(fit: Fit, code: Code, rows: Array) -> tuple[str, str, str]:
+    value = f"{code.value:.10g}"
+    return (
+        f"{code.variable} = {value} looks like a code for a missing value",
+        f"{code.variable} is exactly {value}, far from its other values, in "
+        f"{counted(len(rows), 'row')}: {named_rows(fit.model, rows)}.",
+        f"If {value} stands for a missing {code.variable}, replace it with NaN and refit. "
+        "If it is real, give those rows an indicator of their own.",
+    )
 
 
 def _is_dummy(model: CanonicalModel, j: int) -> bool:

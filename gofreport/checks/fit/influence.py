@@ -7,6 +7,7 @@ import numpy as np
 from gofreport.checks import needs
 from gofreport.checks.charts.influence import with_and_without_chart
 from gofreport.checks.context import Context
+from gofreport.checks.fit import bad_leverage
 from gofreport.checks.fit.deciding_rows import (
     DECIDING_SHIFT,
     SHIFT_ROWS,
@@ -18,6 +19,7 @@ from gofreport.checks.fit.gross_rows import (
     HEAVY_DF,
     LISTED,
     beyond_rounding,
+    code_words,
     deletion_gain,
     local_tails,
     named_rows,
@@ -31,9 +33,7 @@ from gofreport.fits.interface import Fit
 from gofreport.inference.deletion import Prior
 from gofreport.inference.multiplicity import sidak
 from gofreport.model.changes import DropRows, KeepRows
-from gofreport.model.codes import Code
-from gofreport.runtime.arrays import Array
-from gofreport.runtime.words import agree, capitalised, counted, number, sentences, when
+from gofreport.runtime.words import agree, capitalised, number, sentences, when
 
 # Rows that move a coefficient earn a caution on weaker evidence than a fault needs: when the
 # corrected p-value is under the first, and the uncorrected one under the second. Up to 3%
@@ -51,6 +51,9 @@ _METHOD = (
 
 
 def run(context: Context) -> Outcome:
+    if (weights := needs.if_possible(context.fit.robustness_weights)) is not None:
+        outcome = bad_leverage.run(context, weights, CAUTION_PVALUE)
+        return outcome if outcome.fault else _with_caution(outcome, _plain_code_caution(context))
     whole, fits = context.fit, context.fit.stand_ins()
     if fits == (whole,):
         return _judge_rows(context)
@@ -102,8 +105,10 @@ def _judge_rows(context: Context) -> Outcome:
             fault=lambda: _fault(fit, best),
             is_caution=True,
         )
-    plain = next((code for code in codes_in(context) if code.is_plain), None)
-    caution = _code_caution(fit, plain) if plain else _sole_row_caution(fit)
+    return _with_caution(outcome, _plain_code_caution(context) or _sole_row_caution(fit))
+
+
+def _with_caution(outcome: Outcome, caution: Fault | None) -> Outcome:
     if caution is None:
         return outcome
     return replace(outcome, status=Status.MINOR, fault=lambda: caution, is_caution=True)
@@ -126,7 +131,7 @@ def _fault(fit: Fit, found: Suspects) -> Fault:
     )
     advice = f"Check {named} for errors, and report the fit with and without {them}."
     if found.code:
-        headline, summary, advice = _code_words(fit, found.code, rows)
+        headline, summary, advice = code_words(fit, found.code, rows)
     tails = local_tails(fit, deleted, HEAVY_DF) / Prior(fit.residuals().leverage).of_each(
         deleted.rows
     )
@@ -177,20 +182,12 @@ def _changed_conclusion(fit: Fit, found: Suspects) -> str:
     )
 
 
-def _code_words(fit: Fit, code: Code, rows: Array) -> tuple[str, str, str]:
-    value = f"{code.value:.10g}"
-    return (
-        f"{code.variable} = {value} looks like a code for a missing value",
-        f"{code.variable} is exactly {value}, far from its other values, in "
-        f"{counted(len(rows), 'row')}: {named_rows(fit.model, rows)}.",
-        f"If {value} stands for a missing {code.variable}, replace it with NaN and refit. "
-        "If it is real, give those rows an indicator of their own.",
-    )
-
-
-def _code_caution(fit: Fit, code: Code) -> Fault:
+def _plain_code_caution(context: Context) -> Fault | None:
+    fit, code = context.fit, next((code for code in codes_in(context) if code.is_plain), None)
+    if code is None:
+        return None
     rows = np.flatnonzero(fit.model.variables[code.variable].values == code.value)
-    headline, summary, advice = _code_words(fit, code, rows)
+    headline, summary, advice = code_words(fit, code, rows)
     details = {"rows": fit.model.row_labels(rows[:LISTED]), "n_rows": len(rows)}
     return Fault(
         headline, headline, summary, advice, details=details, beyond="rows", reach=Reach.NONE
@@ -218,6 +215,11 @@ def _sole_row_caution(fit: Fit) -> Fault | None:
     )
 
 
+def _judges_rows(fit: Fit) -> None:
+    if fit.stand_ins() == (fit,) and needs.if_possible(fit.robustness_weights) is None:
+        fit.influence()
+
+
 CHECK = Check(
     "influence",
     "Influence",
@@ -228,7 +230,7 @@ CHECK = Check(
         needs.predictors,
         needs.residuals,
         beyond_rounding,
-        lambda fit: fit.stand_ins() != (fit,) or fit.influence(),
+        _judges_rows,
         needs.that(
             lambda fit: not fit.predictor().is_selected,
             "With columns chosen from so many, other rows would choose other columns.",

@@ -16,6 +16,7 @@ from gofreport.model.changes import DropClassWeights, DropRows, Move, Rescale, S
 from gofreport.model.families import Family, NegativeBinomial
 from gofreport.model.links import Link
 from gofreport.model.power import Power
+from gofreport.model.settings import SetOptions
 
 # Each scale's function and its inverse, in numpy.
 SCALES = {
@@ -59,6 +60,8 @@ def changed_estimator(
             family, link = getattr(move, "family", family), move.link
         elif isinstance(move, DropClassWeights):
             changes["class_weight"] = None
+        elif isinstance(move, SetOptions):
+            changes |= dict(move.options)
     if (family, link) != (model.response.family, model.response.link):
         return with_family(estimator, family, link), {}
     if getattr(estimator, "penalty", "") is None:  # deprecated in scikit-learn 1.8

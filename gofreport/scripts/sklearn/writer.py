@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn import get_config
 
-from gofreport.adapters.sklearn.wrappers import thawed
+from gofreport.adapters.sklearn.wrappers import nested_steps, thawed
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import (
     AddTerm,
@@ -23,6 +24,7 @@ from gofreport.model.changes import (
 )
 from gofreport.model.features import Feature
 from gofreport.model.labels import is_reordered
+from gofreport.model.settings import SetOptions
 from gofreport.runtime.arrays import column_names
 from gofreport.scripts.columns import Edits
 from gofreport.scripts.listing import Listing, call
@@ -36,7 +38,7 @@ from gofreport.scripts.sklearn.table import Table
 from gofreport.scripts.writer import QUICK_CELLS, Script, Writer
 
 # How many times longer than a plain fit these take, roughly.
-_TUNED_COST, _STOCHASTIC_COST = 25, 20
+_TUNED_COST, _STOCHASTIC_COST, _LINEAR_PROGRAM_COST = 25, 20, 250
 
 
 def estimator_writer(
@@ -72,10 +74,17 @@ class EstimatorWriter(Writer):
         return bool(self.fitted_columns) and column_names(self.X) != self.fitted_columns
 
     @property
+    def _may_be_sparse(self) -> bool:
+        nested = nested_steps(self.parts.steps)
+        flags = (getattr(s, "sparse_output_", getattr(s, "sparse_output", None)) for s in nested)
+        return sparse.issparse(self.X) or next((f for f in flags if f is not None), False)
+
+    @property
     def is_quick(self) -> bool:
         estimator = self.parts.estimator
         cost = _TUNED_COST if hasattr(estimator, "cv") else 1
         cost *= _STOCHASTIC_COST if getattr(estimator, "solver", "") in ("sag", "saga") else 1
+        cost *= _LINEAR_PROGRAM_COST if hasattr(estimator, "quantile") else 1
         return self.model.X.size * cost <= QUICK_CELLS
 
     def allows(self, move: Move) -> bool:
@@ -106,6 +115,8 @@ class EstimatorWriter(Writer):
                 return not is_listed and (hasattr(self.X, "shape") or not self.parts.steps)
             case DropClassWeights():
                 return getattr(estimator, "class_weight", None) is not None
+            case SetOptions():
+                return True
         return False
 
     def write(self, moves: Sequence[Move]) -> Script:
@@ -122,6 +133,11 @@ class EstimatorWriter(Writer):
         is_new = estimator is not self.parts.estimator
         is_direct = getattr(estimator, "solver", "newton-cholesky") == "newton-cholesky"
         steps = Steps(source, self.table, self.parts, edits, is_direct).write(is_new)
+        if any(isinstance(move, SetOptions) and move.standardises for move in moves):
+            centres = ["with_mean=False"] * self._may_be_sparse
+            scaler = source.call("preprocessing.StandardScaler", *centres)
+            is_scaled = any(step.startswith("StandardScaler(") for step in steps[-1:])
+            steps = [*steps[: len(steps) - is_scaled], scaler]
         code = source.chain(*steps, source.instance(estimator, changes))
         for wrapper in reversed(self._targets(source, moves)):
             listing.lines.append(f"model = {code}")

@@ -1,0 +1,1 @@
+"""Fits that minimise a loss: quantile and robust regression."""

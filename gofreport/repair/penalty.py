@@ -1,0 +1,34 @@
+"""What dropping a penalty changes. Our refits never had it, so the user's own slopes are shown."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gofreport.model.canonical import CanonicalModel
+from gofreport.repair.records import Estimate, Plan
+from gofreport.runtime.words import agree, counted, number
+
+_BY_PVALUES = ("appears", "vanishes", "changes sign")  # which penalised slopes do not have
+
+
+def against_penalised(plan: Plan, model: CanonicalModel) -> Plan:
+    if model.user_coef is None:
+        return plan
+    own = dict(zip(model.names, (model.user_coef * model.column_units).tolist(), strict=True))
+    effects = tuple(
+        replace(e, before=Estimate(e.before.name, own[e.before.name], None, None))
+        if e.before and e.before.name in own
+        else e
+        for e in plan.effects
+    )
+    effects = tuple(replace(e, shift="") if e.shift in _BY_PVALUES else e for e in effects)
+    count = int(np.sum(model.user_coef == 0))
+    lines = [f"{counted(count, 'slope')} {agree(count, 'is', 'are')} no longer held at zero."]
+    lines = lines if count else []
+    compared = [(e.before, e.after) for e in effects if e.before and e.after and not e.shift]
+    if compared:
+        old, new = min(compared, key=lambda pair: 1.0 if pair[1].pvalue is None else pair[1].pvalue)
+        lines.append(
+            f"The coefficient of {old.name} goes from {number(old.value)} to {number(new.value)}."
+        )
+    return replace(plan, effects=effects, consequences=tuple(lines))
