@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from gofreport.checks import needs
 from gofreport.checks.charts.losses import pulled_chart, weight_chart
@@ -34,6 +34,7 @@ FAR, HIGH_LEVERAGE = 3.0, 2.0
 LEAST_SHIFT = 1.0
 MOST_SHARE = 1 / 3  # more rows than this are no longer the exception
 _CUTS = (FAR, 2 * FAR)  # both are tried, so that innocent rows do not ride along with gross ones
+_FAN_Z = 1.645  # one-sided 5%. Without it, a spread in proportion to x passes for bad rows
 _FIT_ERRORS = 2.0  # a convention: the fit's 95% interval
 # Derived: the scales come from a median size, which is this much larger for Student's t.
 _HEAVY_UNITS = float(special.stdtrit(HEAVY_DF, 0.75) / special.ndtri(0.75))
@@ -149,6 +150,7 @@ def _pull(fit: Fit, rows: Array, reach: Array) -> _Pull | None:
         return None
     errors = _errors_from(without, fit, rest)
     scales = local_scales(errors, model.X, fit.predictor().columns, rows)
+    scales = np.maximum(scales, _fanned_scales(fit, errors, rest)[rows])
     # Neighbouring rows share the error of the fit at them, so none counts until it is beyond that.
     sizes = np.maximum(np.abs(errors[rows]) / scales - _FIT_ERRORS * np.sqrt(reach[rows]), 0)
     others = np.sort(np.abs(errors[rest]))
@@ -165,6 +167,16 @@ def _pull(fit: Fit, rows: Array, reach: Array) -> _Pull | None:
     return _Pull(
         rows[order], without, errors, sizes, column, float(shifts[column]), log_prior, log_pvalue
     )
+
+
+def _fanned_scales(fit: Fit, errors: Array, rest: Array) -> Array:
+    """Where the spread in `rest` clearly grows towards a row, it goes on growing; elsewhere 0."""
+    X, sizes = fit.model.X[:, fit.predictor().columns], np.abs(errors[rest])
+    X, ranks = X - X[rest].mean(axis=0), stats.rankdata(sizes)
+    along = X @ np.linalg.pinv(X[rest].T @ X[rest], hermitian=True)
+    noise = ranks.std() * np.sqrt(np.abs(np.einsum("ij,ij->i", along, X)))
+    is_clear = along @ (ranks @ X[rest]) > _FAN_Z * noise
+    return (sizes.mean() + along @ (sizes @ X[rest])) * np.sqrt(np.pi / 2) * is_clear
 
 
 def _leverage_against(basis: Array, is_kept: Array) -> Array:

@@ -151,7 +151,6 @@ class QuantileFit(LossFit):
         errors = response.y - design @ found.coef
         errors += step * (np.arange(n_rows) * _GOLDEN % 1 - 0.5)
         densities, count = _densities(errors, level, 0 if step else rank)
-        variance = scores @ scores / max(n_rows - rank, 1) if step else level * (1 - level)
         return Equation(
             design,
             response.weights,
@@ -159,7 +158,7 @@ class QuantileFit(LossFit):
             found.converged,
             scores,
             pooled(densities, count, rank),
-            np.full(n_rows, variance),
+            np.full(n_rows, level * (1 - level)),  # with a step, an upper bound
             df=max(min(count, n_rows - rank), 1),
         )
 
