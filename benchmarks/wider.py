@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-_NAMES = ("grouped", "classes", "two_part", "additive", "serial", "glum_fits")
+_NAMES = ("grouped", "classes", "two_part", "losses", "additive", "serial", "glum_fits")
 KINDS = {name: import_module(f"benchmarks.{name}") for name in _NAMES}
 
 

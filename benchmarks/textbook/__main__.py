@@ -11,7 +11,7 @@ from benchmarks.textbook.plans import PlanScore, score_plan
 from gofreport import Finding, Report, diagnose
 from gofreport.runtime.words import when
 
-PARTS = ("known", "added", "wider", "two_part", "smooth_and_serial", "set_aside")
+PARTS = ("known", "added", "wider", "two_part", "losses", "smooth_and_serial", "set_aside")
 
 
 class Score(NamedTuple):

@@ -4,7 +4,6 @@ from typing import Any
 
 _SEVERAL = ("it models several responses", "Fit and check one response at a time.")
 _AS_GEE = "Fit a GEE with the same family and groups (smf.gee), and check that."
-_LEAST_SQUARES = "Check a least-squares fit of the same columns; its report names the outliers."
 _AS_LEARNER = (
     "Check a linear or logistic model instead. To search that model's residuals with a flexible "
     "regressor, pass the regressor as `learner`."
@@ -69,8 +68,8 @@ _REASONS = {
         'Fit the same mean with OLS and cov_type="HAC", and check that.',
     ),
     "RANSACRegressor TheilSenRegressor": (
-        "it is a robust fit, which assumes no distribution for the response",
-        _LEAST_SQUARES,
+        "it is fitted to subsets of the rows, and solves no equation that could be tested",
+        "Fit HuberRegressor or sm.RLM on the same columns, and check that.",
     ),
     "PenalizedMixin": ("its penalty cannot be read", "Use fit_regularized on the plain model."),
     "BaseSGD RidgeClassifier RidgeClassifierCV svm": (

@@ -51,6 +51,10 @@ def not_binary(otherwise: str) -> Need:
 
 
 predictors = that(lambda fit: fit.model.n_columns, "The model has no predictors.")
+likelihood = that(
+    lambda fit: fit.model.response.family.has_likelihood,
+    "This test compares likelihoods or distributions, and a quantile or robust fit states none.",
+)
 # A user who estimates a scale or uses a sandwich on counts assumes no distribution.
 assumed_law = that(
     lambda fit: not (fit.law().is_count and fit.model.covariance.allowance),

@@ -60,6 +60,8 @@ class Outcome:
     summary: str
     status: Status | None = None  # None: the adjusted p-value and `severity` decide
     _: KW_ONLY
+    label: str = ""  # these two replace the check's own, where those do not suit the model
+    title: str = ""
     estimate: str = ""  # the fault's size, shrunk for chance, for a pass in which it is large
     is_certain: bool = False  # the model cannot have this fault, however few the rows
     aside: str = ""  # follows the summary of a pass, however that is worded

@@ -7,6 +7,7 @@ import numpy as np
 
 from gofreport.checks.outcome import Fault, Reach
 from gofreport.model.changes import DropClassWeights
+from gofreport.model.settings import DROP_PENALTY
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,8 @@ def find_causes(
 def _could_explain(root: str, key: str, faults: Mapping[str, Fault]) -> bool:
     cause, ours = CAUSES[root], faults[root]
     if ours.reach is Reach.NONE or DropClassWeights() in faults[key].moves:  # the user's own choice
+        return False
+    if DROP_PENALTY in faults[key].moves:  # no changed model has the penalty
         return False
     if key == "influence" and ours.rows is not None and (theirs := faults[key].rows) is not None:
         return bool(np.isin(theirs, ours.rows).any())  # or else they masked the real culprits

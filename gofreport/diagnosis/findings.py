@@ -108,8 +108,8 @@ class Judged:
             advice = f"This probably follows from another fault: {root.headline}. Fix that first."
         return Finding(
             key=check.key,
-            title=check.title,
-            label=check.label,
+            title=outcome.title or check.title,
+            label=outcome.label or check.label,
             kind="caution" if self.is_caution else check.kind,
             status=self.status,
             brief=outcome.brief,

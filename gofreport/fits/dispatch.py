@@ -14,6 +14,11 @@ from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import AddRandomIntercept, Change, SetFamily
 from gofreport.model.terms import smooth_terms
 from gofreport.model.two_part import RowFamily
+from gofreport.fits.losses.quantile import QuantileFit
+from gofreport.fits.losses.robust import RobustFit
+from gofreport.fits.mixed.fit import MixedFit
+from gofreport.model.canonical import CanonicalModel
+from gofreport.model.losses import Loss, Quantile
 
 
 def fit_of(model: CanonicalModel, n_jobs: int = 1) -> Fit:
@@ -21,6 +26,8 @@ def fit_of(model: CanonicalModel, n_jobs: int = 1) -> Fit:
         return ClassFit(model)
     if isinstance(model.response.family, RowFamily):
         return LikelihoodFit(model, n_jobs)
+    if isinstance(family := model.response.family, Loss):
+        return QuantileFit(model) if isinstance(family, Quantile) else RobustFit(model)
     if model.covariance.effects is not None:
         return MixedFit(model, n_jobs)
     if model.covariance.working is not None:

@@ -15,6 +15,7 @@ from gofreport.fits.capabilities import (
     Residuals,
     Spread,
 )
+from gofreport.fits.coverage import Coverage
 from gofreport.inference.scores import Scores
 from gofreport.inference.whitening import Whitener
 from gofreport.model.canonical import CanonicalModel
@@ -114,6 +115,17 @@ class Fit(ABC):
 
     def group_effects(self) -> GroupEffects:
         raise NotApplicable("The model has no random effects.")
+
+    def coverage(self) -> Coverage:
+        self._lacks("fits no quantile")
+
+    def robustness_weights(self) -> Array:
+        """The share of its full weight that the loss leaves each row."""
+        self._lacks("downweights no rows")
+
+    def centres(self, codes: Array, rows: slice) -> tuple[Array, Array]:
+        """If not the mean: the centre of these rows' residuals in each bin, and its error."""
+        self._lacks("fits a mean")
 
     def held_out_values(self) -> Array:
         """Each row's fitted value from a fit without that row."""

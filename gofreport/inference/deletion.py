@@ -50,7 +50,7 @@ def proposals(
     """Sets of up to `most` rows: those far from a high-breakdown fit, and those found in turn."""
     seen: set[bytes] = set()
     for order, counts in (
-        _far_from(_trimmed_residuals(residuals, basis, leverage, rng), most),
+        _far_from(trimmed_residuals(residuals, basis, leverage, rng), most),
         *(_in_turn(residuals, basis, leverage, by_pull, most) for by_pull in (False, True)),
     ):
         for count in counts:
@@ -108,7 +108,7 @@ def local_scales(residuals: Array, X: Array, columns: Array, rows: Array) -> Arr
     return np.maximum(unit * np.exp(at_rows), overall)
 
 
-def _trimmed_residuals(
+def trimmed_residuals(
     residuals: Array, basis: Array, leverage: Array, rng: np.random.Generator
 ) -> Array:
     """Least trimmed squares, by concentration steps (Rousseeuw and Van Driessen, 2006)."""

@@ -47,6 +47,9 @@ class Departure(Enum):
     OBSERVED = "they use the observed information, where your fit uses the expected"
     WEAK_PRIOR = "they come from a fit with a weak prior, because some estimates are unbounded"
     DEGREES = "they allow for the degrees of freedom that the fit uses up"
+    UNEVEN = "they allow for uneven spread, which statsmodels' errors for this model do not"
+    DENSITY = "they estimate the density at the fit from the nearest residuals, with no kernel"
+    STEPS = "each value of the response is spread over its step"
     STUDENT = "they use a t distribution, for the limited number of rows or clusters"
 
 

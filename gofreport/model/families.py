@@ -36,6 +36,7 @@ class Family:
 
     loss_name = "deviance"  # what a report calls the sum of a fit's losses
     is_glm = True
+    has_likelihood = True  # False for a loss that states no distribution, as a quantile's
 
     def __str__(self) -> str:
         titles = {"inverse_gaussian": "inverse Gaussian", "tweedie": f"Tweedie({self.power:g})"}
@@ -44,6 +45,11 @@ class Family:
     @property
     def default_link(self) -> Link:
         return Link("identity" if self.name == "gaussian" else "log")
+
+    @property
+    def target(self) -> str:
+        """What the fitted values estimate."""
+        return "mean"
 
     @property
     def usual_links(self) -> tuple[str, ...]:
@@ -154,6 +160,10 @@ class Family:
             return 2 * (y / mu - 1 - np.log(y / mu))
         a, b = 1 - self.power, 2 - self.power
         return 2 * (np.maximum(y, 0) ** b / (a * b) - y * mu**a / a + mu**b / b)
+
+    def in_squares(self, loss: float, sd: float) -> float:
+        """A change in loss, as a sum of squared Pearson residuals."""
+        return loss
 
     def support_problem(self, y: Array) -> str | None:
         """What the response must be, if it is not."""

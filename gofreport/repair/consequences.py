@@ -27,8 +27,10 @@ from gofreport.model.families import Family
 from gofreport.model.kinds import Kind
 from gofreport.model.power import Power
 from gofreport.model.terms import smooth_terms
+from gofreport.model.settings import DROP_PENALTY
 from gofreport.repair.accuracy import accuracies, smearing
 from gofreport.repair.effects import compared_effects
+from gofreport.repair.penalty import against_penalised
 from gofreport.repair.records import Accuracy, Effect, Estimate, Plan
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import agree, listing, number, percent, sentences, when
@@ -98,7 +100,7 @@ def plan_of(
         effects, key=lambda e: (e.shift == last, _PRIORITY.index(e.shift), _strength(e))
     )
     del ranked[LISTED:]
-    return replace(
+    plan = replace(
         plan,
         effects=tuple(effect for effect in effects if any(effect is each for each in ranked)),
         n_unlisted=len(effects) - len(ranked),
@@ -113,7 +115,7 @@ def plan_of(
                 "allow for.",
             ),
             when(
-                before.model.origin.penalty != "none",
+                before.model.origin.penalty != "none" and DROP_PENALTY not in moves,
                 "The coefficients are those of refits without your penalty."
                 if smooth_terms(before.model.terms)
                 else "All these figures are for refits without your penalty.",
@@ -124,6 +126,7 @@ def plan_of(
             ),
         ),
     )
+    return against_penalised(plan, before.model) if DROP_PENALTY in moves else plan
 
 
 def _without_refits(plan: Plan, before: CanonicalModel, after: CanonicalModel) -> Plan:

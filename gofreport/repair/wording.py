@@ -32,6 +32,7 @@ from gofreport.model.covariance import ENOUGH_CLUSTERS
 from gofreport.model.features import Feature, Operand
 from gofreport.model.structural_moves import EnlargeBasis, ScaleCorrelations, SetOrder, SetPenalty
 from gofreport.model.two_part import Counts
+from gofreport.model.settings import SetOptions
 from gofreport.repair.errors import changed_errors, error_ratios, robust_advice
 from gofreport.repair.scales import profile_of
 from gofreport.repair.search import Step
@@ -93,6 +94,8 @@ def action(model: CanonicalModel, moves: Sequence[Move]) -> str:
             return f"Add a random effect for each {name} within each {model.covariance.grouping}"
         case ExposureAsOffset():
             return "Pass offset=np.log(exposure) in place of the exposure"
+        case SetOptions():
+            return moves[0].action
         case Reoptimise():
             return f"Fit the model with {moves[0]}"
         case EnlargeBasis() | SetPenalty() | SetOrder() | ScaleCorrelations() as move:

@@ -53,8 +53,7 @@ def with_variance(variance):
             "constrained",
         ),
         (lambda: QIF(D.real, EXOG, D.cluster), "QIF.*smf.gee"),
-        (lambda: sm.QuantReg(D.real, EXOG), "QuantReg.*least-squares"),
-        (lambda: sm.RLM(D.real, EXOG), "RLM.*least-squares"),
+        (lambda: sm.RLM(D.real, EXOG, sm.robust.norms.TrimmedMean()), "TrimmedMean.*HuberT"),
         (lambda: sm.OLS(D[["real", "x"]], EXOG), "one response at a time"),
         (lambda: PenalisedGLM(D.real, EXOG), "PenalisedGLM.*fit_regularized"),
         (lambda: sm.GLM(D.counts, EXOG, F.Poisson(MyLink())), "MyLink.*custom"),
@@ -71,7 +70,7 @@ def test_statsmodels_kinds(build, message):
     ("estimator", "response", "message"),
     [
         (RandomForestRegressor(2, random_state=0), "real", "RandomForestRegressor.*`learner`"),
-        (make_pipeline(StandardScaler(), lm.HuberRegressor()), "real", "HuberRegressor"),
+        (make_pipeline(StandardScaler(), lm.RANSACRegressor()), "real", "RANSAC.*Huber"),
         (lm.RidgeClassifier(), "binary", "RidgeClassifier.*LogisticRegression"),
         (lm.SGDRegressor(random_state=0), "real", "SGDRegressor"),
         (lm.BayesianRidge(), "real", "BayesianRidge.*from_arrays"),

@@ -33,8 +33,6 @@ def test_unsupported_models_are_refused_by_name():
     refused = {
         "not fitted|not been fitted": (linear_model.Ridge(), X, data.y),
         "remove_data": (emptied,),
-        "QuantReg": (sm.QuantReg(data.y, X).fit(),),
-        "RLM": (sm.RLM(data.y, X).fit(),),
         "RandomForest": (ensemble.RandomForestRegressor(2).fit(X, data.y), X, data.y),
     }
     for name, arguments in refused.items():

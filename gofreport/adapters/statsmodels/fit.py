@@ -28,6 +28,7 @@ from gofreport.adapters.statsmodels.covariance import read_covariance, with_scal
 from gofreport.adapters.statsmodels.families import family_and_link
 from gofreport.adapters.statsmodels.grouped import gee_covariance, gee_has_settled, mixed_covariance
 from gofreport.adapters.statsmodels.two_part import TWO_PART, like_a_glm, read_two_part
+from gofreport.adapters.statsmodels.losses import LOSS_MODELS, loss_covariance, read_loss
 from gofreport.adapters.verification import spread_rows, verify_means
 from gofreport.model.assembly import assemble, dropped_note
 from gofreport.model.covariance import Covariance, Departure
@@ -44,7 +45,7 @@ _LINEAR = (OLS, WLS, GLS, GLSAR)
 _BINARY = (discrete_model.Logit, discrete_model.Probit)
 _COUNT = (discrete_model.Poisson, discrete_model.NegativeBinomial, discrete_model.NegativeBinomialP)
 _CLASSES = (discrete_model.MNLogit, OrderedModel)
-_SUPPORTED = (*_CLASSES, *_LINEAR, GLM, *_BINARY, *_COUNT, GEE, MixedLM, *TWO_PART, GLMGam)
+_SUPPORTED = (*_CLASSES, *_LINEAR, GLM, *_BINARY, *_COUNT, GEE, MixedLM, *TWO_PART, *LOSS_MODELS, GLMGam)
 
 
 def unwrap_results(fitted: Any) -> Any:
@@ -95,6 +96,7 @@ def read_results(results: Any, weight_kind: str | None) -> Regression:
     n_rows, n_columns = X.shape
     params = np.array(results.params, dtype=float)
     family, link = family_and_link(model, params)
+    family = read_loss(results) if type(model) in LOSS_MODELS else family
     names = unique_names(model.exog_names[:n_columns])
     covariance = _covariance(results, rows, names)
     y, weights = _response(model, family, weight_kind, covariance.is_sandwich)
@@ -125,7 +127,7 @@ def read_results(results: Any, weight_kind: str | None) -> Regression:
         origin=origin,
     )
     frame = None if formula is None else formula_frame(model, rows)
-    if covariance.grouping:  # its coefficients solve other equations than a GLM's
+    if covariance.grouping or not family.has_likelihood:  # it solves other equations than a GLM
         is_converged = origin.converged and coef is not None
         return replace(record, origin=replace(record.origin, converged=is_converged), frame=frame)
     record = replace(record, origin=_how_fitted(results, record))
@@ -144,6 +146,8 @@ def _covariance(results: Any, rows: Rows, names: tuple[str, ...]) -> Covariance:
         return mixed_covariance(results, rows.positions)
     if type(results.model) is GEE:
         return gee_covariance(results, rows.positions, names)
+    if type(results.model) in LOSS_MODELS:
+        return loss_covariance(results)
     return read_covariance(results)
 
 
@@ -183,7 +187,7 @@ def _precision(model: Any) -> Array | None:
 
 def _offset(model: Any) -> Array | None:
     # statsmodels stores the logarithm of the exposure.
-    if type(model) in (*_LINEAR, MixedLM, BetaModel):
+    if type(model) in (*_LINEAR, MixedLM, BetaModel, *LOSS_MODELS):
         return None
     names = ["offset"] if type(model) in _BINARY else ["offset", "exposure"]
     n_rows = len(model.endog)

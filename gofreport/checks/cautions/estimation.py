@@ -30,7 +30,7 @@ def run(context: Context) -> Outcome:
     problems = [problem for problem in found if not problem.is_note]
     notes = tuple(problem.summary for problem in found if problem.is_note)
     method = (
-        "The model was fitted again by maximum likelihood, to look for separation, columns that "
+        "The model was fitted again, without any penalty, to look for separation, columns that "
         "repeat others, a fit that stopped early or was shrunk too far, too little data for the "
         "number of columns, and standard errors that cannot be trusted. "
         "This is an inspection, not a test."

@@ -150,6 +150,7 @@ CHECK = Check(
     "model",
     run,
     needs=(
+        needs.likelihood,
         needs.not_binary("A yes-or-no response cannot show extra spread."),
         needs.that(
             lambda fit: not fit.model.response.family.has_free_scale,

@@ -232,6 +232,12 @@ def _advice(model: CanonicalModel, way: Dependence) -> str:
     name, hint = way.grouping.name, model.origin.hint
     if not model.response.family.takes_sandwich:
         return in_two_fits("Newey-West" if way.serial else "clustered")
+    if not model.response.family.has_likelihood:
+        units = f"long blocks of {name}" if way.serial else f"all rows of each {name} together"
+        return (
+            f"{model.origin.estimator} has no standard errors that allow for this. Bootstrap the "
+            f"fit, drawing {units}."
+        )
     if way.has_repeated_times:
         how = hint(
             f'cov_type="hac-groupsum", with the times numbered from 0 and maxlags {way.lags}'

@@ -51,9 +51,10 @@ def run(context: Context) -> Outcome:
     shown = [variable_chart(fit, fit.model.variables[name]) for name in singles[:1]]
     return Outcome(
         brief="No missing curve or interaction found",
-        summary="The model already gives every combination of its predictors a mean of its own."
+        summary="The model already gives every combination of its predictors a value of its own."
         if nothing_to_try
         else "The residuals show no curve, interaction or link pattern beyond what chance gives.",
+        label=f"Shape of the {fit.model.response.family.target}",
         is_certain=nothing_to_try,
         statistic=statistic,
         pvalue=pvalue,

@@ -288,5 +288,5 @@ CHECK = Check(
     "Does the family suit this kind of response?",
     "model",
     run,
-    needs=(needs.residuals,),
+    needs=(needs.likelihood, needs.residuals),
 )

@@ -150,6 +150,6 @@ CHECK = Check(
     "Is the response on its best scale?",
     "model",
     run,
-    needs=(_has_a_scale_to_choose, needs.residuals, needs.scores),
+    needs=(needs.likelihood, _has_a_scale_to_choose, needs.residuals, needs.scores),
     sought="a better scale",
 )

@@ -10,6 +10,7 @@ from gofreport.model.two_part import RowFamily
 from gofreport.scripts.statsmodels.classes import ClassEstimator
 from gofreport.scripts.statsmodels.estimator import Estimator
 from gofreport.scripts.statsmodels.grouped import GroupedEstimator
+from gofreport.scripts.statsmodels.losses import LossEstimator
 from gofreport.scripts.statsmodels.source import Source
 from gofreport.scripts.statsmodels.two_part import TwoPartEstimator
 
@@ -25,4 +26,6 @@ def estimator_of(source: Source, results: Any, moves: Sequence[Move] = ()) -> Es
         return ClassEstimator(source, results)
     if isinstance(family, RowFamily):
         return TwoPartEstimator(source, results)
+    if not source.model.response.family.has_likelihood:
+        return LossEstimator(source, results)
     return (GroupedEstimator if source.model.own_groups else Estimator)(source, results)

@@ -31,6 +31,7 @@ from gofreport.scripts.statsmodels.errors import FIRST_FIT_SCALE, Errors, new_er
 from gofreport.scripts.statsmodels.estimator import Estimator
 from gofreport.scripts.statsmodels.formula_fit import FormulaFit
 from gofreport.scripts.statsmodels.grouped import GroupedEstimator
+from gofreport.scripts.statsmodels.losses import LossEstimator
 from gofreport.scripts.statsmodels.random_part import free_option
 from gofreport.scripts.statsmodels.rows import Selection
 from gofreport.scripts.statsmodels.second_part import keyword
@@ -56,6 +57,7 @@ def results_writer(model: CanonicalModel, fitted: Any) -> Writer | None:
         or model.own_groups
         or model.response.has_classes
         or model.second
+        or not model.response.family.has_likelihood
     ):
         return None
     kind = ArrayFit if model.origin.formula is None else FormulaFit
@@ -121,7 +123,7 @@ class ResultsWriter(Writer):
         listing, target = design.listing(), estimator.after(moves)
         arguments = estimator.arguments(target, listing)
         with ignoring_warnings():
-            if isinstance(estimator, GroupedEstimator):
+            if isinstance(estimator, GroupedEstimator | LossEstimator):
                 errors = estimator.errors(target)
             elif target.errors is None:
                 is_rescaled = any(isinstance(move, Rescale) for move in moves)
