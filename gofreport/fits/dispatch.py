@@ -9,16 +9,14 @@ from gofreport.fits.glm.sparse.fit import SparseGlmFit
 from gofreport.fits.glm.sparse.selection import prefers_sparse
 from gofreport.fits.interface import Fit
 from gofreport.fits.likelihood.fit import LikelihoodFit
-from gofreport.fits.mixed.fit import MixedFit
-from gofreport.model.canonical import CanonicalModel
-from gofreport.model.changes import AddRandomIntercept, Change, SetFamily
-from gofreport.model.terms import smooth_terms
-from gofreport.model.two_part import RowFamily
 from gofreport.fits.losses.quantile import QuantileFit
 from gofreport.fits.losses.robust import RobustFit
 from gofreport.fits.mixed.fit import MixedFit
 from gofreport.model.canonical import CanonicalModel
+from gofreport.model.changes import AddRandomIntercept, Change, SetFamily
 from gofreport.model.losses import Loss, Quantile
+from gofreport.model.terms import smooth_terms
+from gofreport.model.two_part import RowFamily
 
 
 def fit_of(model: CanonicalModel, n_jobs: int = 1) -> Fit:

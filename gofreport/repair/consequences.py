@@ -26,8 +26,8 @@ from gofreport.model.changes import (
 from gofreport.model.families import Family
 from gofreport.model.kinds import Kind
 from gofreport.model.power import Power
-from gofreport.model.terms import smooth_terms
 from gofreport.model.settings import DROP_PENALTY
+from gofreport.model.terms import smooth_terms
 from gofreport.repair.accuracy import accuracies, smearing
 from gofreport.repair.effects import compared_effects
 from gofreport.repair.penalty import against_penalised

@@ -30,9 +30,9 @@ from gofreport.model.changes import (
 )
 from gofreport.model.covariance import ENOUGH_CLUSTERS
 from gofreport.model.features import Feature, Operand
+from gofreport.model.settings import SetOptions
 from gofreport.model.structural_moves import EnlargeBasis, ScaleCorrelations, SetOrder, SetPenalty
 from gofreport.model.two_part import Counts
-from gofreport.model.settings import SetOptions
 from gofreport.repair.errors import changed_errors, error_ratios, robust_advice
 from gofreport.repair.scales import profile_of
 from gofreport.repair.search import Step

@@ -27,8 +27,8 @@ from gofreport.adapters.statsmodels.correlated import has_full_sigma
 from gofreport.adapters.statsmodels.covariance import read_covariance, with_scale
 from gofreport.adapters.statsmodels.families import family_and_link
 from gofreport.adapters.statsmodels.grouped import gee_covariance, gee_has_settled, mixed_covariance
-from gofreport.adapters.statsmodels.two_part import TWO_PART, like_a_glm, read_two_part
 from gofreport.adapters.statsmodels.losses import LOSS_MODELS, loss_covariance, read_loss
+from gofreport.adapters.statsmodels.two_part import TWO_PART, like_a_glm, read_two_part
 from gofreport.adapters.verification import spread_rows, verify_means
 from gofreport.model.assembly import assemble, dropped_note
 from gofreport.model.covariance import Covariance, Departure
@@ -45,7 +45,18 @@ _LINEAR = (OLS, WLS, GLS, GLSAR)
 _BINARY = (discrete_model.Logit, discrete_model.Probit)
 _COUNT = (discrete_model.Poisson, discrete_model.NegativeBinomial, discrete_model.NegativeBinomialP)
 _CLASSES = (discrete_model.MNLogit, OrderedModel)
-_SUPPORTED = (*_CLASSES, *_LINEAR, GLM, *_BINARY, *_COUNT, GEE, MixedLM, *TWO_PART, *LOSS_MODELS, GLMGam)
+_SUPPORTED = (
+    *_CLASSES,
+    *_LINEAR,
+    GLM,
+    *_BINARY,
+    *_COUNT,
+    GEE,
+    MixedLM,
+    *TWO_PART,
+    *LOSS_MODELS,
+    GLMGam,
+)
 
 
 def unwrap_results(fitted: Any) -> Any:

@@ -9,15 +9,18 @@ from gofreport.checks.wording import pearson_scale_code, takes_trials_for_rows
 from gofreport.fits.capabilities import Estimation
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import SetErrors
-from gofreport.model.covariance import ENOUGH_CLUSTERS, ENOUGH_GEE_CLUSTERS, Departure
+from gofreport.model.covariance import (
+    ENOUGH_CLUSTERS,
+    ENOUGH_GEE_CLUSTERS,
+    FEWEST_CLUSTERS,
+    Departure,
+)
 from gofreport.runtime.words import (
     agree,
     counted,
     listing,
     number,
 )
-
-_VERY_FEW_CLUSTERS = 10  # no correction makes up for fewer
 
 
 def wrong_scale(model: CanonicalModel) -> Iterator[Problem]:
@@ -61,7 +64,7 @@ def few_clusters(model: CanonicalModel) -> Iterator[Problem]:
     count, working = model.covariance.n_clusters, model.covariance.working
     enough = ENOUGH_GEE_CLUSTERS if working else ENOUGH_CLUSTERS
     if working and working.correction == "made":
-        enough = _VERY_FEW_CLUSTERS
+        enough = FEWEST_CLUSTERS
     if count is None or count >= enough or not model.covariance.is_sandwich:
         return
     advice = (
@@ -70,7 +73,7 @@ def few_clusters(model: CanonicalModel) -> Iterator[Problem]:
     )
     if working and working.correction == "possible":
         advice = 'Use cov_type="bias_reduced", which corrects for their number.'
-    how_bad = "cannot be trusted" if count < _VERY_FEW_CLUSTERS else "tend to be too small"
+    how_bad = "cannot be trusted" if count < FEWEST_CLUSTERS else "tend to be too small"
     yield Problem(
         "few_clusters",
         False,

@@ -11,6 +11,7 @@ from gofreport.fits.capabilities import Estimation, NotApplicable
 from gofreport.fits.interface import Fit
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import Reoptimise, SetLink
+from gofreport.model.terms import smooth_terms
 from gofreport.runtime.words import (
     counted,
     listing,
@@ -52,7 +53,8 @@ def convergence(model: CanonicalModel, estimation: Estimation) -> Iterator[Probl
     if not model.response.family.has_likelihood:
         yield loss_problems.stopped_short(model, estimation)
         return
-    if estimation.optimiser and estimation.has_settled and estimation.is_unpenalised:
+    is_comparable = estimation.is_unpenalised or smooth_terms(model.terms)
+    if estimation.optimiser and estimation.has_settled and is_comparable:
         yield _by_shortfall(estimation, short)
         return
     sizes = np.hypot(model.centres, model.scales)
@@ -100,7 +102,7 @@ def _by_shortfall(estimation: Estimation, is_short: bool) -> Problem:
         True,
         "the fit did not converge",
         f"The fit stopped short, and better estimates exist{gap}. The other checks use those.",
-        f'Fit it with method="{method}". It also helps to centre and scale the variables.',
+        f"Fit it with {Reoptimise(method)}. It also helps to centre and scale the variables.",
         moves=(Reoptimise(method),),
     )
 

@@ -86,7 +86,7 @@ def group_tests(context: Context) -> GroupTests:
     asked = context.options.groups
 
     def test() -> GroupTests:
-        groups = asked or {term.name: np.array(term.columns) for term in context.model.terms}
+        groups = asked or context.model.columns_by_term
         results, method = context.fit.coefficients().test_groups(groups)
         tested = {name: result for name, result in results.items() if result is not None}
         statistics, pvalues = np.reshape(list(tested.values()), (-1, 2)).T
@@ -108,7 +108,8 @@ def overall_signal(context: Context) -> Signal | None:
     """
     model, covariance = context.model, context.model.covariance
     is_few = covariance.n_clusters is not None and covariance.n_clusters < MIN_FLIPPED_CLUSTERS
-    if covariance.kind == "dependent" or is_few:
+    has_other_slopes = model.second is not None and model.second.names  # which no lasso covers
+    if covariance.kind == "dependent" or is_few or has_other_slopes:
         return None
 
     def clearest() -> Signal:

@@ -57,7 +57,7 @@ def run(context: Context) -> Outcome:
         effect=intervals.estimates[best],
         effect_text=f"The strongest evidence is for {names[best]}: "
         f"{number(intervals.estimates[best])} per unit "
-        f"(interval {low} to {high}){_scale_note(context)}.",
+        f"(interval {low} to {high}){_scale_note(context, best)}.",
         method=sentences(
             context.fit.coefficients().method,
             f"All intervals hold together with {percent(1 - alpha)} confidence (Šidák).",
@@ -77,7 +77,9 @@ def run(context: Context) -> Outcome:
     )
 
 
-def _scale_note(context: Context) -> str:
+def _scale_note(context: Context, coefficient: int) -> str:
+    if context.model.second is not None and coefficient >= context.model.n_columns:
+        return ""  # that part has a link of its own
     link = context.model.response.link
     scale = "log-odds" if link.name == "logit" else str(link)
     family = context.model.response.family
