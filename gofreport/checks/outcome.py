@@ -48,6 +48,7 @@ class Fault:
     rows: Array | None = None  # those at fault, which `repaired` leaves out
     # False: another fault could account for it, as uneven spread can for odd rows, so it waits.
     is_firm: bool = True
+    is_primary: bool = False  # no other fault could have set it off
     stands_apart: bool = False  # for the rows in `moves`: a wide gap parts them from the rest
     stands_without: Callable[[Array], bool] | None = None  # whether its repair gains without rows
 

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gofreport.checks.outcome import Fault, Reach
-from gofreport.model.changes import DropClassWeights
+from gofreport.model.changes import DropClassWeights, DropRows
 from gofreport.model.settings import DROP_PENALTY
+
+# A convention: more rows than this are a part of the population, unless a gap sets them apart.
+MOST_DROPPED = 10
 
 
 @dataclass(frozen=True)
@@ -102,11 +105,21 @@ def find_causes(
     return causes
 
 
+def _is_a_long_tail(fault: Fault) -> bool:
+    """Leaving out any tail narrows the counts. It is a cause only if its rows could be errors."""
+    if fault.rows is None or len(fault.rows) <= MOST_DROPPED:
+        return False
+    dropped = sum(len(move.positions) for move in fault.moves if isinstance(move, DropRows))
+    return 2 * dropped < len(fault.rows)
+
+
 def _could_explain(root: str, key: str, faults: Mapping[str, Fault]) -> bool:
     cause, ours = CAUSES[root], faults[root]
     if ours.reach is Reach.NONE or DropClassWeights() in faults[key].moves:  # the user's own choice
         return False
     if DROP_PENALTY in faults[key].moves:  # no changed model has the penalty
+        return False
+    if faults[key].is_primary or (key == "dispersion" and _is_a_long_tail(ours)):
         return False
     if key == "influence" and ours.rows is not None and (theirs := faults[key].rows) is not None:
         return bool(np.isin(theirs, ours.rows).any())  # or else they masked the real culprits

@@ -23,6 +23,7 @@ from gofreport.model.changes import (
     SetLink,
     UseGee,
 )
+from gofreport.model.two_part import Counts
 from gofreport.repair.search import Allows, Step
 from gofreport.repair.wording import described
 
@@ -35,13 +36,13 @@ ORDER = (
     "random_effects",
     "smoothness",
     "independence",
+    "zeros",
     "transformation",
     "candidates",
     "mean",
     "proportional_odds",
     "calibration",
     "working_correlation",
-    "zeros",
     "dispersion",
     "variance",
     "distribution",
@@ -59,6 +60,7 @@ class Planned:
     tags: tuple[str, ...]
     step: Step | None = None
     wanted: tuple[Move, ...] = ()  # for advice: the moves that could not be made
+    headline: str = ""  # the fault that a step answers
 
     @classmethod
     def advice(cls, root: Judged) -> "Planned":
@@ -97,16 +99,31 @@ def _plan_in_rounds(examination: Examination, alpha: float, allows: Allows) -> l
     plan: list[Planned] = []
     roots = examination.roots(alpha)
     n_rows, is_large = examination.context.model.n_rows, examination.context.unseen_rows is not None
-    for n_made in range(MAX_STEPS):
+    for _ in range(MAX_STEPS):
         if (found := _next_step(roots, examination.context, allows, plan)) is None:
             break
         root, step = found
+        key, headline = root.check.key, root.headline
+        if plan and (last := plan[-1]).step and _supersedes(step, last.step):
+            key, headline, step = (
+                last.check,
+                last.headline,
+                Step(step.moves, last.step.before, step.after),
+            )
+            del plan[-1]
         is_sampled = is_large and step.before.model.n_rows < n_rows
-        text = described(step, root.headline, not n_made, is_sampled)
-        plan.append(Planned(root.check.key, text, _tags(step.moves), step))
+        text = described(step, headline, not any(each.step for each in plan), is_sampled)
+        plan.append(Planned(key, text, _tags(step.moves), step, headline=headline))
         examination = examination.of(step.after, alpha)
         roots = examination.roots(alpha)
     return plan + advice_on(roots, plan)
+
+
+def _supersedes(step: Step, last: Step) -> bool:
+    """Two changes of family in a row, by way of a model of the zeros, are one change."""
+    moves = (*last.moves, *step.moves)
+    families = [move.family for move in moves if isinstance(move, SetFamily)]
+    return len(moves) == len(families) == 2 and any(isinstance(f, Counts) for f in families)
 
 
 def advice_on(roots: list[Judged], plan: list[Planned]) -> list[Planned]:

@@ -35,7 +35,7 @@ from gofreport.runtime.words import sentences, when
 from gofreport.scripts.writer import Writer, formula_term
 
 _NOT_RUN = "This code has not been run, since the refit is large. Call report.repair() to run it."
-_OF_THE_MEAN = (AddTerm, AddToPart, Reexpress, Rescale, SetLink, UseAsExposure)
+_SEARCHED = (AddRandomIntercept, AddTerm, AddToPart, Reexpress, Rescale, SetLink, UseAsExposure)
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,12 +204,12 @@ class Proposal:
         return " + ".join(filter(None, terms)) if all(terms) else ""
 
     def _with_advice(self, finding: Finding) -> Finding:
-        """Where the search found a better change to the mean than the check's own."""
+        """Where the search found a better change than the check's own."""
         planned = next((each for each in self._steps if each.check == finding.key), None)
         if planned is None or planned.step is None or planned is not self._first_step:
             return finding
         moves = planned.moves
-        if moves == self._own_moves.get(finding.key) or not isinstance(moves[0], _OF_THE_MEAN):
+        if moves == self._own_moves.get(finding.key) or not isinstance(moves[0], _SEARCHED):
             return finding
         advice = f"{action(planned.step.before.model, moves)}, refit, and run the report again."
         return replace(finding, advice=advice) if finding.status == Status.FAIL else finding

@@ -7,6 +7,7 @@ from gofreport.checks.context import Context
 from gofreport.checks.fit.routes import scale_route, term_route
 from gofreport.checks.outcome import Fault, Reach
 from gofreport.checks.results import Status
+from gofreport.diagnosis.causes import MOST_DROPPED
 from gofreport.diagnosis.findings import Judged
 from gofreport.model.changes import AddRandomIntercept, DropRows, SetErrors
 from gofreport.model.covariance import FEWEST_CLUSTERS
@@ -23,8 +24,6 @@ from gofreport.repair.search import Allows, Step
 # A convention. Unless nothing else will do, another scale must narrow a typical prediction
 # interval by 5% to be worth coefficients that are harder to read.
 RESCALING_GAIN_PER_ROW = 0.1
-# A convention: more rows than this are a part of the population, unless a gap sets them apart.
-MOST_DROPPED = 10
 # Derived: below this the log and the logit differ by under 0.3, so the log suits a proportion too.
 SMALL_VALUES = 0.25
 

@@ -11,6 +11,7 @@ from gofreport.diagnosis.findings import Judged
 from gofreport.diagnosis.registry import PRIMARY
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.classes import Classes
+from gofreport.model.terms import smooth_terms
 from gofreport.runtime.words import (
     counted,
     listing,
@@ -61,6 +62,8 @@ def model_line(model: CanonicalModel) -> str:
     ]
     if model.user_coef is not None and origin.penalty == "sparse" and not response.has_classes:
         parts[-1] += f" ({np.count_nonzero(model.user_coef[: model.n_columns]):,} non-zero)"
+    if smooths := smooth_terms(model.terms):
+        parts.append(f"smooth in {listing(smooths)}")
     if model.side is not None:
         columns = counted(len(model.side.names), "column") if model.side.names else "constant"
         parts.append(f"{response.family.second_part}: {columns}")

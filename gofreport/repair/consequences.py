@@ -26,7 +26,8 @@ from gofreport.model.changes import (
 from gofreport.model.families import Family
 from gofreport.model.kinds import Kind
 from gofreport.model.power import Power
-from gofreport.model.settings import DROP_PENALTY
+from gofreport.model.settings import DROP_PENALTY, SetOptions
+from gofreport.model.structural_moves import SetPenalty
 from gofreport.model.terms import smooth_terms
 from gofreport.repair.accuracy import accuracies, smearing
 from gofreport.repair.effects import compared_effects
@@ -87,6 +88,10 @@ def plan_of(
         columns = {before.model.coefficient_names[j] for j in before.model.coefficients_of(own)}
         same = [e for e in effects if e.before and e.before.name not in columns]
         lines += _moves_of([e for e in same if n_tests == 1 or _strength(e) <= alpha / n_tests])
+    if all(isinstance(move, SetPenalty) for move in moves):  # which leaves those refits as they are
+        effects, lines = [], []
+    if after.model.origin.constrained and not before.model.origin.constrained:
+        lines.insert(0, "Take care: your constraints now bind, so the code's own fit differs.")
     if keeps_fit:
         lines.append("The coefficients and the predictions stay as they are.")
     elif old and new:
@@ -100,6 +105,9 @@ def plan_of(
         effects, key=lambda e: (e.shift == last, _PRIORITY.index(e.shift), _strength(e))
     )
     del ranked[LISTED:]
+    origins = (before.model.origin, after.model.origin)
+    is_penalised = any(origin.penalty != "none" for origin in origins)
+    held_back = "constraints" if any(origin.constrained for origin in origins) else "penalty"
     plan = replace(
         plan,
         effects=tuple(effect for effect in effects if any(effect is each for each in ranked)),
@@ -115,10 +123,14 @@ def plan_of(
                 "allow for.",
             ),
             when(
-                before.model.origin.penalty != "none" and DROP_PENALTY not in moves,
+                is_penalised and DROP_PENALTY not in moves,
                 "The coefficients are those of refits without your penalty."
                 if smooth_terms(before.model.terms)
-                else "All these figures are for refits without your penalty.",
+                else f"All these figures are for refits without your {held_back}.",
+            ),
+            when(
+                not before.model.response.family.has_likelihood,
+                "The standard errors are the report's own, which allow for uneven spread.",
             ),
             when(
                 (after.model.column_units != 1).any(),
@@ -126,7 +138,8 @@ def plan_of(
             ),
         ),
     )
-    return against_penalised(plan, before.model) if DROP_PENALTY in moves else plan
+    is_reset = any(isinstance(move, SetOptions) for move in moves)
+    return against_penalised(plan, before.model) if is_reset else plan
 
 
 def _without_refits(plan: Plan, before: CanonicalModel, after: CanonicalModel) -> Plan:

@@ -11,6 +11,7 @@ from gofreport.model.canonical import CanonicalModel, standardise
 from gofreport.model.changes import AddTerm, AddToPart, Move, Reexpress
 from gofreport.model.design import Design
 from gofreport.model.power import Power
+from gofreport.model.terms import smooth_terms
 from gofreport.repair.records import Effect, Estimate, Shift
 from gofreport.runtime.arrays import Array
 
@@ -47,13 +48,21 @@ def compared_effects(
             shift = _shift(first, second, is_reversed, alpha)
         effects.append(Effect(first, second, shift))
     taken = set(partners.values())
+    taken |= _basis_columns(after.model)
+    effects = [effect for j, effect in enumerate(effects) if j not in _basis_columns(model)]
     return effects + [Effect(None, second, "new") for k, second in enumerate(new) if k not in taken]
 
 
+def _basis_columns(model: CanonicalModel) -> set[int]:
+    """One of a smooth's columns is no effect that anybody reads."""
+    return {j for term in smooth_terms(model.terms).values() for j in term.columns}
+
+
 def _estimates(fit: Fit) -> list[Estimate] | None:
-    """The library's own, where it gave them."""
+    """The library's own, where it gave them and they allow for what its model does."""
     model, reported = fit.model, fit.model.covariance.reported
-    if reported is not None and model.is_fitted_by_ml and model.user_coef is not None:
+    is_trusted = model.is_fitted_by_ml and model.response.family.has_likelihood
+    if reported is not None and is_trusted and model.user_coef is not None:
         values, errors, pvalues = model.user_coef, reported.standard_errors.copy(), reported.pvalues
         with suppress(NotApplicable):  # the library splits a shared effect in an arbitrary way
             errors[list(fit.estimation().unbounded)] = np.inf

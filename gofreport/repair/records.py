@@ -11,7 +11,7 @@ Shift = Literal["", "appears", "vanishes", "changes sign", "new meaning", "new",
 class Estimate:
     name: str
     value: float
-    standard_error: float | None
+    standard_error: float | None  # None: there is no estimate. 0: there is one, but no error
     pvalue: float | None
 
 

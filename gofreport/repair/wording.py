@@ -249,9 +249,9 @@ def _warning(step: Step) -> str:
         case AddRandomIntercept(name):
             found = model.grouping(name)
             return (
-                f"With only {found.count} groups, clustered errors would run too small. So do this "
-                "fit's p-values for any predictor that is constant within a group; its report "
-                "corrects them."
+                f"With only {found.count} groups, clustered errors would run too small. For a "
+                "predictor that is constant within groups, use the p-value in the new report, not "
+                "the library's."
             ) + when(
                 found.is_guess and name not in model.variables,
                 f" If {name} is a predictor rather than a sample of groups, add it instead.",

@@ -73,6 +73,8 @@ def _estimate(estimate: Estimate | None) -> str:
         return ""
     if estimate.standard_error is None:
         return "cannot be estimated"
+    if not estimate.standard_error:
+        return number(estimate.value)
     value, error = number(estimate.value), number(estimate.standard_error, 2)
     return f"{value} (SE {error}, {with_p(pvalue_text(estimate.pvalue))})"
 

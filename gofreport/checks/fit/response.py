@@ -141,6 +141,8 @@ def _bounded(fit: Fit, kind: Kind) -> Outcome | None:
             action = (
                 f'{remedy.advice}, clustered on the groups ({remedy.code}, cov_type="cluster").'
             )
+    if model.covariance.correlation:
+        action += ' That drops the correlation of the errors, so use cov_type="HAC" with it.'
     if is_note:
         summary = sentences(
             opening,

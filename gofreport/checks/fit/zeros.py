@@ -17,7 +17,6 @@ from gofreport.repair.families import (
     to_counts,
     zero_inflation,
 )
-from gofreport.repair.search import Step
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import (
     counted,
@@ -73,16 +72,17 @@ def _excess_zeros(data: Replicates, rng: np.random.Generator) -> Array:
 def _fault(context: Context, tally: str, gap: float, observed: int) -> Fault:
     amount, family = "too many" if gap > 0 else "too few", context.model.response.family
     advice = "Use a zero-inflated or a hurdle model, which gives the zeros a process of their own."
-    repaired = None
     reach, beyond, move = Reach.USUAL, "", None
     if not context.fit.law().is_count:
         advice = "Try another variance power, or model the zeros and the amounts separately."
     elif gap < 0:
-        advice = "If zeros could not be recorded, use a zero-truncated model; else a hurdle model."
-        reach, beyond = Reach.USUAL if observed else Reach.WIDE, "family:truncated"
+        advice = (
+            "Use a zero-truncated model if zeros could not be recorded, or else a hurdle model."
+        )
+        # Cutting the zeros off narrows the counts, so it cannot account for overdispersion.
+        is_cut = not observed and context.fit.residuals().dispersion < 1
+        reach, beyond = Reach.WIDE if is_cut else Reach.USUAL, "family:truncated"
         move = to_counts(context.fit, "hurdle" if observed else "truncated")
-        if move and not observed and (step := Step.of(context.sampled().fit, move)).is_usable:
-            repaired = step.after
     elif (inflation := zero_inflation(context.sampled().fit)).gain >= LEAST_GAIN:
         # Overdispersion brings extra zeros too, so zeros lead only if they explain the data better.
         reach = Reach.WIDE if inflation.explains_spread else Reach.USUAL
@@ -98,7 +98,7 @@ def _fault(context: Context, tally: str, gap: float, observed: int) -> Fault:
         moves=(move,) if move else (),
         beyond=when(not move, beyond),
         reach=reach,
-        repaired=repaired,
+        is_primary=not observed,
     )
 
 

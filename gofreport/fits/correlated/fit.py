@@ -70,6 +70,9 @@ class CorrelatedFit(GlmFit):
     def whitener(self) -> Filter:
         return self._any_refit.whitener
 
+    def conditional_values(self) -> Array:
+        return self.held_out_values()
+
     def held_out_values(self) -> Array:
         scores, variances = self._any_refit.deletion
         return self.model.response.y - scores / variances

@@ -112,6 +112,10 @@ class AdditiveEstimator(Estimator):
                 options.append(f"knot_kwds={knots}")
         if smoother.constraints is not None:
             options.append(f"constraints={quoted(smoother.constraints)}")
+        elif (
+            kind == "CyclicCubicSplines" and self.source.model.origin.constant_position is not None
+        ):
+            options.append('constraints="center"')  # a singular design spoils the standard errors
         if self.source.model.origin.formula and all(map(self.is_column, names)):
             return call(f"{kind}(", [f"{TABLE}[{listed}]", *options])
         codes = [self.values(name, listing) for name in names]

@@ -133,7 +133,7 @@ class ResultsWriter(Writer):
         if key := keyword(target.name):  # its design cannot drop missing rows with the others
             second = design.second_design(moves, listing, key)
             arguments |= {key: second} if second else {}
-            errors.needs_exact_rows |= bool(second)
+            errors.needs_exact_rows |= bool(second) or target.name == "BetaModel"
         selection = self._select(moves, listing, arguments, errors)
 
         # The design sees every expression that reads rows, and may add an argument.
@@ -155,9 +155,9 @@ class ResultsWriter(Writer):
 
     def _estimator(self, moves: Sequence[Move]) -> Estimator:
         own = self.design.estimator
-        if any(isinstance(move, SetFamily | AddRandomIntercept) for move in moves):
-            return estimator_of(own.source, own.results, moves)
-        return own
+        may_leave = any(isinstance(move, SetFamily | AddRandomIntercept) for move in moves)
+        is_other = may_leave and self.has_other_classes
+        return estimator_of(own.source, own.results, moves) if is_other else own
 
     def _select(
         self, moves: Sequence[Move], listing: Listing, arguments: dict[str, str], errors: Errors
