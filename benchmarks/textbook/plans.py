@@ -146,10 +146,12 @@ def _broken_promises(analysis: Analysis, report: Report, original: Any) -> list[
         for shown in filter(None, (getattr(effect, side) for effect in plan.effects)):
             given = [_entry(result, name, shown.name) for name in ("params", "bse", "pvalues")]
             figures = [shown.value, shown.standard_error, shown.pvalue]
+            if not shown.standard_error:
+                continue
             is_same = np.allclose(given, figures, rtol=1e-6, atol=0)
             if type(result.model).__name__ in ("QuantReg", "RLM"):  # the report has its own errors
-                is_same = abs(given[0] - shown.value) <= 0.1 * (shown.standard_error or 0)
-            if shown.standard_error and not is_same:
+                is_same = abs(given[0] - shown.value) <= 0.1 * shown.standard_error
+            if not is_same:
                 broken.append(f"{shown.name} {side}")
     return broken
 

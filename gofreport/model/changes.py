@@ -13,6 +13,7 @@ from gofreport.model.canonical import CanonicalModel, standardise
 from gofreport.model.codes import Code
 from gofreport.model.covariance import Covariance
 from gofreport.model.design import Design
+from gofreport.model.editing import with_term, without_columns, without_terms
 from gofreport.model.families import Family, Support
 from gofreport.model.features import Feature, Operand
 from gofreport.model.links import Link
@@ -55,7 +56,7 @@ class AddTerm:
         is_product = feature.shape in ("linear", "product")
         plain = tuple(name for name, function in feature.operands if is_product and not function)
         term = Term(text, (), feature.names, plain=plain)
-        changed = _with_term(_without_terms(model, self.replaced(model)), term, columns)
+        changed = with_term(without_terms(model, self.replaced(model)), term, columns)
         if feature.shape == "spline":
             left = {k: v for k, v in model.reexpressed.items() if k not in variables}
             changed = replace(changed, reexpressed=left)
@@ -74,14 +75,12 @@ class AddToPart:
         return tuple(f"{self.part.split()[0]}:{tag}" for tag in AddTerm(self.feature).tags)
 
     def features(self, model: CanonicalModel) -> list[Feature]:
-        assert model.side is not None
-        own = {term.variables for term in model.side.terms or ()}
+        own = {term.variables for term in _side_of(model).terms or ()}
         lines = (Feature("linear", (o,)) for o in self.feature.operands if (o.name,) not in own)
         return list(dict.fromkeys([*lines, self.feature]))
 
     def apply(self, model: CanonicalModel) -> CanonicalModel:
-        side = model.side
-        assert side is not None
+        side = _side_of(model)
         for feature in self.features(model):
             variables = [operand.raw(model) for operand in feature.operands]
             side = side.with_term(feature.text(model), feature.columns(model), variables)
@@ -103,8 +102,8 @@ class Reexpress:
         name, new = self.operand.name, self.operand.variable(model)
         if self.operand.function == "elapsed":
             term = Term(new.code, (), (name,), plain=(name,))
-            dated = _without_terms(model, model.own_terms(name))
-            dated = _with_term(dated, term, new.design_columns())
+            dated = without_terms(model, model.own_terms(name))
+            dated = with_term(dated, term, new.design_columns())
             return replace(dated, variables={**model.variables, name: new})
         old = model.variables[name].values
         ratio = np.divide(new.values, old, out=np.zeros(len(old)), where=old != 0)
@@ -144,7 +143,7 @@ class UseAsExposure:
 
     def apply(self, model: CanonicalModel) -> CanonicalModel:
         response = replace(model.response, offset=np.log(model.variables[self.name].values))
-        return replace(_without_terms(model, model.own_terms(self.name)), response=response)
+        return replace(without_terms(model, model.own_terms(self.name)), response=response)
 
 
 @dataclass(frozen=True)
@@ -156,7 +155,7 @@ class DropTerms:
 
     def apply(self, model: CanonicalModel) -> CanonicalModel:
         terms = [term for term in model.terms if term.name in self.names]
-        return _without_columns(
+        return without_columns(
             model, [j for t in terms for j in (t.columns[-1:] if t.centred else t.columns)]
         )
 
@@ -196,7 +195,7 @@ class SetFamily:
     def apply(self, model: CanonicalModel) -> CanonicalModel:
         y, side = self.recoded(model.response.y), None
         if self.family.second_part and not self.family.shares_design:
-            side = model.side or Design(np.zeros((len(y), 0)), (), has_intercept=True, terms=())
+            side = _side_of(model)
         response = replace(model.response, y=y, family=self.family, link=self.link)
         return model.changed(response=response, side=side)
 
@@ -435,43 +434,6 @@ Move = (
 Change = Move | KeepRows | SetUnits | SetResponse
 
 
-def _with_term(model: CanonicalModel, term: Term, columns: Array) -> CanonicalModel:
-    columns, centres, scales = standardise(columns, model.intercept)
-    count = len(scales)
-    names = term.name.split(" + I(")  # a cubic has a name for each of its two columns
-    names[1:] = [f"I({name}" for name in names[1:]]
-    if len(names) != count:
-        names = [term.name] if count == 1 else [f"{term.name}[{k}]" for k in range(count)]
-    places = tuple(range(model.n_columns, model.n_columns + count))
-    return model.changed(
-        X=np.c_[model.X, columns],
-        centres=np.r_[model.centres, centres],
-        scales=np.r_[model.scales, scales],
-        column_units=np.r_[model.column_units, np.ones(count)],
-        names=(*model.names, *names),
-        terms=(*model.terms, replace(term, columns=places)),
-    )
-
-
-def _without_terms(model: CanonicalModel, terms: tuple[Term, ...]) -> CanonicalModel:
-    return _without_columns(model, [j for term in terms for j in term.columns]) if terms else model
-
-
-def _without_columns(model: CanonicalModel, columns: list[int]) -> CanonicalModel:
-    kept = np.delete(np.arange(model.n_columns), columns)
-    place = {j: k for k, j in enumerate(kept.tolist())}
-    terms = (
-        replace(term, columns=tuple(place[j] for j in term.columns if j in place))
-        for term in model.terms
-    )
-    left = tuple(term for term in terms if term.columns)
-    used = {name for term in left for name in term.variables}
-    return model.changed(
-        X=np.ascontiguousarray(model.X[:, kept]),
-        centres=model.centres[kept],
-        scales=model.scales[kept],
-        column_units=model.column_units[kept],
-        names=tuple(model.names[j] for j in kept),
-        terms=left,
-        variables={name: v for name, v in model.variables.items() if name in used},
-    )
+def _side_of(model: CanonicalModel) -> Design:
+    """A new second part starts as a constant."""
+    return model.side or Design(np.zeros((model.n_rows, 0)), (), has_intercept=True, terms=())

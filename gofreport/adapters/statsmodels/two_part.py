@@ -24,7 +24,7 @@ from gofreport.model.record import Origin, Regression, Rows
 from gofreport.model.two_part import Base, Beta, Counts, RowFamily
 from gofreport.model.weights import interpret_weights
 from gofreport.runtime.arrays import Array, as_matrix, as_vector
-from gofreport.runtime.words import counted
+from gofreport.runtime.words import counted, percent
 
 _INFLATED: dict[type, Base] = {
     count_model.ZeroInflatedPoisson: "poisson",
@@ -41,6 +41,7 @@ TWO_PART = (*_INFLATED, *_TRUNCATED, _HURDLE, discrete_model.GeneralizedPoisson,
 _PREFIXES = ("inflate_", "precision-")
 # The library clips its probabilities, which moves the likelihood of a row beyond this.
 _FAR_LOG_DENSITY, _SAME_LIKELIHOOD = -30.0, 1e-4
+_SAME_MEAN = 0.01
 
 
 class _Layout(NamedTuple):
@@ -119,8 +120,10 @@ def read_two_part(results: Any, rows: Rows, origin: Origin, offset: Array | None
     if family.has_estimated_shape:
         predictors.append(np.full(len(y), np.log1p(max(params[-1], 1e-12 - 1))))
     record = replace(record, coef=params[slopes], predictors=np.array(predictors))
-    _verify(model, params, record)
-    return record
+    if not _is_verified(model, params, record):
+        return record
+    notes = (*record.origin.notes, *_wrong_predictions(results, record))
+    return replace(record, origin=replace(record.origin, notes=notes))
 
 
 def library_parameters(fitted: Any, predictors: Array) -> tuple[float, ...]:
@@ -233,8 +236,22 @@ def _bare(name: str) -> str:
     return next((name.removeprefix(p) for p in _PREFIXES if name.startswith(p)), name)
 
 
-def _verify(model: Any, params: Array, record: Regression) -> None:
-    """Our likelihood at the fit's parameters must be the library's own."""
+def _wrong_predictions(results: Any, record: Regression) -> tuple[str, ...]:
+    assert record.predictors is not None
+    try:
+        theirs = np.asarray(results.predict())
+    except NotImplementedError:
+        return ()
+    gap = np.max(np.abs(theirs / row_law(record.response, record.predictors).mean - 1))
+    note = (
+        f"statsmodels' predict() is up to {percent(gap)} off the mean that this model's likelihood "
+        "implies. The report uses that mean."
+    )
+    return (note,) if gap > _SAME_MEAN else ()
+
+
+def _is_verified(model: Any, params: Array, record: Regression) -> bool:
+    """Our likelihood at the fit's parameters must be the library's, if it can be compared."""
     response, family = record.response, record.response.family
     assert record.predictors is not None
     logs = row_law(response, record.predictors).log_density(response.y)
@@ -243,12 +260,13 @@ def _verify(model: Any, params: Array, record: Regression) -> None:
         or (family.shares_design and _has_alpha(model.model1) and params[record.X.shape[1]] < 1e-6)
     )
     if is_on_edge or not logs.min() > _FAR_LOG_DENSITY or _logs_exposure_twice(model):
-        return
+        return False
     if np.abs(record.predictors[:1] if isinstance(family, Counts) else 0).max() > -_FAR_LOG_DENSITY:
-        return
+        return False
     if abs(logs.sum() - model.loglike(params)) > _SAME_LIKELIHOOD * len(logs):
         raise refusal(
             f"this {type(model).__name__}",
             f"its likelihood is not that of a {family} model with its coefficients",
             "Fit it again without altering it.",
         )
+    return True

@@ -14,14 +14,14 @@ from gofreport.checks.outcome import Check, Fault, Outcome, Reach
 from gofreport.checks.wording import spoken
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
-from gofreport.inference.probes import Hit, Probe
+from gofreport.inference.probes import Hit, Probe, Search
 from gofreport.model.changes import Move
 from gofreport.model.features import Operand
 from gofreport.model.terms import Role, Variable
 from gofreport.repair.errors import error_ratios, robust_advice, robust_move
-from gofreport.repair.search import best_for_second_part
+from gofreport.repair.search import COLUMN_PRICE, Step, best_for_second_part
 from gofreport.repair.wording import action
-from gofreport.runtime.words import counted, number, percent, sentences, when
+from gofreport.runtime.words import counted, listing, number, percent, sentences, when
 
 # Conventions for what matters: the ratio of standard deviations in the widest and the narrowest
 # part of the data, and how far robust errors move a standard error. A 95% interval whose
@@ -30,6 +30,7 @@ MINOR_RATIO, MINOR_CHANGE = 2.0, 0.2
 # Robust errors on 30 rows often move by 20% through their own noise. A test that passes counts
 # them only when its p-value is this small.
 _HINT_PVALUE = 0.05
+_REFIT_PVALUE = 0.2  # above it no refit is tried; it chooses words only
 _NEGLIGIBLE_CHANGE = 0.1  # of a standard error; it chooses words only
 _MODEL_THE_SPREAD = (
     "For prediction intervals, model the spread: with weights, a transformed response or another "
@@ -50,13 +51,15 @@ def run(context: Context) -> Outcome:
     weighs_errors = found.pvalue <= _HINT_PVALUE and not context.is_repair
     moved = _error_change(context) if weighs_errors else 0.0
     severity = _severity(ratio, moved)
+    hint = _precision_hint(context, found)
     is_constant = fit.model.response.family.has_constant_variance
     return Outcome(
         brief="No sign of uneven spread",
         summary="As far as this data shows, the spread of the residuals "
         f"{'stays even' if is_constant else 'follows the family'} across the fitted values and "
         "the predictors.",
-        estimate=f"Along {phrase}, the spread is an estimated {number(ratio, 2)} times as large at "
+        estimate=hint
+        or f"Along {phrase}, the spread is an estimated {number(ratio, 2)} times as large at "
         "its widest as at its narrowest."
         + when(
             moved >= MINOR_CHANGE,
@@ -66,7 +69,7 @@ def run(context: Context) -> Outcome:
         pvalue=found.pvalue,
         pvalue_is_bound=found.pvalue_is_bound,
         effect=ratio,
-        severity=severity,
+        severity=max(severity, float(bool(hint))),
         method=sentences(
             f"The size of the residuals was tested along {counted(found.n_probes, 'direction')} "
             "(the fitted value, and the variables as trends and as bowls), corrected for their "
@@ -79,6 +82,24 @@ def run(context: Context) -> Outcome:
         allowed=_allowance(fit),
         fault=lambda: _fault(context, found.hits, ratio, pattern),
     )
+
+
+def _precision_hint(context: Context, found: Search) -> str:
+    """The test assumes no law, so on few rows it can pass where the likelihood sees a lot."""
+    has_own_part = context.model.response.family.second_part
+    if not has_own_part or found.pvalue > _REFIT_PVALUE or context.is_repair:
+        return ""
+    step = _precision_step(context, found.hits)
+    if step is None or step.gain < COLUMN_PRICE * step.n_columns:
+        return ""
+    return (
+        f"Yet with {listing(step.variables)} in the precision, the log-likelihood is "
+        f"{number(step.gain / 2, 2)} higher."
+    )
+
+
+def _precision_step(context: Context, hits: Sequence[Hit]) -> Step | None:
+    return context.remember("precision", lambda: best_for_second_part(context.sampled().fit, hits))
 
 
 def _shown(fit: Fit, probe: Probe) -> Variable:
@@ -139,7 +160,7 @@ def _fault(context: Context, hits: Sequence[Hit], ratio: float, pattern: str) ->
         harm, advice = "prediction intervals are off", _MODEL_THE_SPREAD
     moves: tuple[Move, ...] = (robust_move(fit.model),)
     charts: tuple[Chart, ...] | None = None
-    step = best_for_second_part(context.sampled().fit, hits) if family.second_part else None
+    step = _precision_step(context, hits) if family.second_part else None
     if step:  # the model has a predictor for its spread
         advice, moves = f"{action(fit.model, step.moves)}.", step.moves
         variable = Operand(step.variables[0]).raw(fit.model)

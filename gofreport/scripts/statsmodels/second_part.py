@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gofreport.model.canonical import CanonicalModel
-from gofreport.model.changes import AddToPart, Move, SetFamily
+from gofreport.model.changes import AddToPart, Move
 from gofreport.model.features import Feature
 from gofreport.runtime.quiet import ignoring_warnings
 from gofreport.scripts.listing import Listing, call, quoted
@@ -22,9 +22,9 @@ def keyword(name: str) -> str | None:
 
 def added_features(model: CanonicalModel, moves: Sequence[Move]) -> Iterator[Feature]:
     for move in moves:
-        if isinstance(move, AddToPart) and model.side is not None:
+        if isinstance(move, AddToPart):
             yield from move.features(model)
-        model = move.apply(model) if isinstance(move, AddToPart | SetFamily) else model
+            model = move.apply(model)
 
 
 def formula_terms(source: Source, outside: Mapping[str, Any]) -> list[str] | None:

@@ -113,7 +113,7 @@ def test_a_term_for_the_zero_part_is_written_with_the_rows_that_were_fitted(as_a
 @pytest.mark.parametrize(
     ("spoil", "kind"),
     [
-        (lambda y, rng: y * (rng.random(len(y)) > 0.25), sm.ZeroInflatedPoisson),
+        (lambda y, rng: y * (np.arange(len(y)) % 4 > 0), sm.ZeroInflatedPoisson),
         (lambda y, rng: np.where(y > 0, y, np.nan), truncated_model.TruncatedLFPoisson),
     ],
 )
@@ -159,10 +159,38 @@ def test_a_variable_of_the_zero_part_is_tried_in_the_counts_and_can_be_a_group()
     assert "does not use w" not in report["candidates"].summary
 
 
+def test_a_new_zero_part_can_be_given_a_term_of_its_own():
+    data, eta, rng = normal_frame(400)
+    data["t"] = rng.uniform(1, 3, 400)  # an exposure rules out a hurdle
+    data["y"] = rng.poisson(data.t * np.exp(1.5 + eta / 2)) * (
+        rng.random(400) > special.expit(2 * data.w - 1)
+    )
+    fit = smf.poisson("y ~ x + z + w", data, exposure=data.t).fit(disp=0)
+    repair = diagnose(fit, checks=["zeros", "mean"]).repair()
+    assert ("zero:add:w",) in [step.moves for step in repair.steps]
+    assert repair.fit.params["inflate_w"] == pytest.approx(2, abs=0.7)
+
+
+def test_a_detour_through_a_zero_part_is_one_step():
+    scenario = TwoPartScenario("zero-inflated", 300, "negative binomial", twist="no inflation")
+    data = two_part.frame(scenario, np.random.default_rng(0))
+    fit = quietly(sm.ZeroInflatedPoisson.from_formula("y ~ a + b + g", data).fit, disp=0)
+    report = diagnose(fit, checks=["dispersion", "zeros"])
+    assert [s.moves for s in report.suggestions] == [("family:negative_binomial",)]
+
+
+def test_a_long_tail_of_counts_is_overdispersion_and_not_outliers():
+    data, eta, rng = normal_frame(800)
+    data["y"] = rng.poisson(np.exp(1 + eta / 2 + 0.4 * rng.standard_t(4, 800).clip(-8, 8)))
+    report = diagnose(smf.poisson("y ~ x + z", data).fit(disp=0), checks=["dispersion", "outliers"])
+    assert (report["dispersion"].cause, report["outliers"].cause) == (None, "dispersion")
+
+
 def test_least_squares_moves_to_a_beta_model_only_where_that_law_can_hold():
     data, eta, rng = normal_frame()
     mean = special.expit(2 * eta)
     data["y"] = rng.beta(6 * mean, 6 * (1 - mean)).clip(1e-12, 1 - 1e-12)
+    data.loc[5, "x"] = np.nan
     assert type(diagnose(ols("y ~ x + z", data)).repair().fit.model) is BetaModel
     rounded = ols("y ~ x + z", data.assign(y=data.y.round(2)))
     assert diagnose(rounded).suggestions[0].moves[0] == "family:binomial"

@@ -125,3 +125,11 @@ def test_other_bases_are_refused():
     results = GLMGam(WAVE + NOISE, smoother=PolynomialSmoother(D[["x"]].to_numpy(), [3])).fit()
     with pytest.raises(TypeError, match="Use BSplines"):
         adapt(results)
+
+
+def test_a_new_family_keeps_the_smoother_and_a_cyclic_basis_is_centred():
+    y = np.random.default_rng(1).negative_binomial(1, 1 / (1 + np.exp(2 + WAVE)))
+    report = quick(gam(y, basis="cyclic", family=sm.families.Poisson()), "dispersion")
+    fit = report.repair().fit
+    assert type(fit.model) is GLMGam and fit.scale > 2
+    assert np.linalg.matrix_rank(fit.model.exog) == fit.model.exog.shape[1]

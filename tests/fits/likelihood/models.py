@@ -40,5 +40,6 @@ def fitted(name, arrays=False):
         model = quietly(kind, DATA[response], sm.add_constant(DATA[["x", "g"]]), **options)
     else:
         model = quietly(kind.from_formula, f"{response} ~ x + g", DATA, **options)
-    start = [1.4, 0.4, 0.4, 1.0] if name == "truncated nb1" else None  # its own start stalls
-    return quietly(model.fit, start, "newton" if start else "bfgs", maxiter=300, disp=0)
+    if name == "truncated nb1":  # on which the library's gradient methods stall
+        return quietly(model.fit, method="nm", maxiter=3000, xtol=1e-6, ftol=1e-9, disp=0)
+    return quietly(model.fit, maxiter=300, disp=0)

@@ -67,7 +67,9 @@ def test_it_agrees_with_the_library_and_leaves_it_alone(name, arrays):
     assert list(results.model.exog_names) == names and (results.params == params).all()
     assert fit.model.names == ("x", "g")
     assert fit.log_likelihood() == pytest.approx(results.llf, abs=1e-3)
-    assert fit.fitted_values() == pytest.approx(results.predict()[fit.model.order], rel=2e-3)
+    agrees = np.allclose(fit.fitted_values(), results.predict()[fit.model.order], rtol=2e-3)
+    assert agrees != any("predict()" in note for note in fit.model.origin.notes)
+    assert agrees or name == "truncated nb1"
     assert fit.model.user_coef == pytest.approx(fit.coefficients().intervals.estimates, abs=2e-3)
     ratios = fit.coefficients().intervals.standard_errors / fit.model.covariance.reported[0]
     if not name.startswith("zip"):
