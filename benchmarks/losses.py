@@ -51,6 +51,7 @@ CORRECT = [
     L("QuantReg", 300, 0.9, twist="groups and times"),
     L("QuantileRegressor", 200, 0.25, "skewed"),
     L("RLM", 30),
+    L("RLM", 40, twist="spread in proportion"),
     L("RLM", 300, errors="heavy", design="skewed"),
     L("RLM", 300, twist="uneven", design="skewed"),
     L("RLM", 300, errors="skewed", twist="uneven"),
@@ -82,9 +83,13 @@ def frame(scenario: LossScenario, rng: np.random.Generator) -> pd.DataFrame:
     n, twist, law = scenario.n, scenario.twist, _ERRORS[scenario.errors]
     data = pd.DataFrame(predictors(scenario.design, rng, n, 4), columns=list("abcd"))
     data["g"] = rng.permutation(np.resize(["u", "v", "w"], n))
+    if twist == "spread in proportion":  # to a lognormal a, so that a few rows carry the noise
+        data["a"] = np.exp(data.a)
     a, b, noise = data.a.to_numpy(), data.b.to_numpy(), law.rvs(n, random_state=rng)
     if twist == "uneven":  # about the fitted quantile, so that it stays a straight line
         noise = (noise - law.ppf(scenario.level or 0.5)) * np.exp(0.5 * np.clip(a, -3, 3))
+    elif twist == "spread in proportion":
+        noise *= a
     elif twist == "wild":
         noise += 10 * (rng.random(n) < 0.1)
     elif twist == "spread grows at both ends":

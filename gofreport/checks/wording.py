@@ -36,7 +36,8 @@ def simulations(test: SimulatedTest) -> str:
 
 
 def default_alpha_warning(fit: Fit) -> str:
-    warning = "Alpha is fixed at 1, the default; it was not estimated from your data."
+    name = fit.model.origin.shape_name.capitalize()
+    warning = f"{name} is fixed at 1, the default; it was not estimated from your data."
     return when(fit.model.response.family.has_default_shape, warning)
 
 

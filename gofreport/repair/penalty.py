@@ -16,7 +16,7 @@ def against_penalised(plan: Plan, model: CanonicalModel) -> Plan:
         return plan
     own = dict(zip(model.names, (model.user_coef * model.column_units).tolist(), strict=True))
     effects = tuple(
-        replace(e, before=Estimate(e.before.name, own[e.before.name], None, None))
+        replace(e, before=Estimate(e.before.name, own[e.before.name], 0.0, None))
         if e.before and e.before.name in own
         else e
         for e in plan.effects

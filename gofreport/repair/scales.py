@@ -12,6 +12,7 @@ from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import AddTerm, Move, Reexpress, Rescale
 from gofreport.model.features import Feature, Operand
 from gofreport.model.kinds import Kind
+from gofreport.model.losses import Robust
 from gofreport.model.power import Power
 from gofreport.repair.search import Allows, Look, Step, grown
 from gofreport.repair.terms import is_straight
@@ -33,9 +34,14 @@ class _Start(NamedTuple):
 
 
 def why_no_other_scale(model: CanonicalModel) -> str | None:
-    response = model.response
+    response, family = model.response, model.response.family
+    is_loss, is_held = not family.has_likelihood, isinstance(family, Robust) and family.rule.fixed
     reasons = {
-        "Outside least squares, the link and the family set the scale.": not response.is_linear,
+        "Outside least squares, the link and the family set the scale.": not (
+            response.is_linear or is_loss
+        ),
+        "Another scale would change what the penalty, or the fixed scale, means.": is_loss
+        and (is_held or model.origin.penalty != "none"),
         "The response is transformed already.": model.origin.is_transformed,
         "The response has negative values, so it has no log or root.": response.y.min() < 0,
         "No power of the response can spread out its heap of zeros.": np.mean(response.y == 0)
@@ -59,7 +65,9 @@ def shift_for(y: Array) -> float:
 def profile_of(fit: Fit, shift: float, other: Fit | None = None) -> BoxCox:
     """Of this fit's response, with the terms and random effects of `other` if that is given."""
     response, other = fit.model.response, other or fit
-    profile = BoxCox.of(response.y + shift, np.sqrt(response.weights), other.residuals().basis)
+    # The basis of a quantile or robust fit is weighted as its scores are.
+    root_weight = np.sqrt(response.weights) if response.family.has_likelihood else response.weights
+    profile = BoxCox.of(response.y + shift, root_weight, other.residuals().basis)
     return replace(profile, whitener=other.whitener())
 
 

@@ -122,3 +122,21 @@ def test_exposure_as_weights_spoils_glums_ordinary_errors():
     report = diagnose(fit, X, rate, sample_weight=weights, checks="estimation")
     assert "wrong_scale" in report["estimation"].details
     assert report.repair().report["estimation"].status == "pass"
+
+
+def test_a_rate_in_small_units_gets_a_tolerance_that_works():
+    X, exposure = D[NUMBERS], 1e6 * D.exposure
+    y = D.claims / exposure
+    fit = quietly(Glm(family="poisson").fit, X, y, sample_weight=exposure)
+    assert not fit.coef_.any()
+    report = diagnose(fit, X, y, sample_weight=exposure, checks="estimation")
+    assert "gradient_tol=" in report.suggestions[0].code
+    expected = quietly(Glm(family="poisson").fit, X, D.claims, offset=OFFSET).coef_
+    assert report.repair().fit.coef_ == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_shape_is_called_theta_since_alpha_is_the_penalty():
+    fit = quietly(Glm(family="negative.binomial").fit, D[NUMBERS], D.claims, offset=OFFSET)
+    report = diagnose(fit, D[NUMBERS], D.claims, offset=OFFSET, checks=["estimation", "dispersion"])
+    assert "Estimate theta" in str(report)
+    assert "Estimate alpha" not in str(report) and "sm.Neg" not in str(report)

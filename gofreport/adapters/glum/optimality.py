@@ -54,8 +54,7 @@ def how_fitted(estimator: Any, design: Design, training: Training, origin: Origi
     if is_tied:  # its gradient need not vanish
         return replace(origin, converged=not ran_out)
     if not ran_out and balance.imbalance > max(tolerance, 1):
-        note = "The solver stopped short of the optimum. Lower `gradient_tol`."
-        return replace(origin, converged=False, notes=(*origin.notes, note))
+        return replace(origin, converged=False)
     return replace(origin, converged=not ran_out or balance.imbalance <= tolerance)
 
 

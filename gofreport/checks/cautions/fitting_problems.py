@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gofreport.checks import needs
 from gofreport.checks.cautions import loss_problems
 from gofreport.checks.cautions.problem import Problem
 from gofreport.checks.wording import default_alpha_warning
@@ -11,11 +12,15 @@ from gofreport.fits.capabilities import Estimation, NotApplicable
 from gofreport.fits.interface import Fit
 from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import Reoptimise, SetLink
+from gofreport.model.settings import SetOptions
 from gofreport.model.terms import smooth_terms
+from gofreport.repair.families import overdispersed_step
+from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import (
     counted,
     listing,
     number,
+    sentences,
     when,
 )
 
@@ -28,6 +33,9 @@ _EXTREME_SIZE, _EXTREME_LEVEL = 1e6, 1e4
 # note if it gives up half of what the predictors explain. Either must cost this much scaled
 # deviance, which is far beyond chance.
 HARMFUL_SHARE, HARMFUL_DEVIANCE = 0.5, 20.0
+# glum's default tolerance; and conventions for a surer fit: one that ends within this share of a
+# standard error, with ten times the default iterations.
+_GLUM_TOLERANCE, _TOLERANCE_SHARE, _GLUM_ITERATIONS = 1e-4, 1e-3, 1000
 
 
 def impossible_means(model: CanonicalModel) -> Iterator[Problem]:
@@ -52,6 +60,9 @@ def convergence(model: CanonicalModel, estimation: Estimation) -> Iterator[Probl
         return
     if not model.response.family.has_likelihood:
         yield loss_problems.stopped_short(model, estimation)
+        return
+    if model.origin.library == "glum" and estimation.has_settled and model.user_eta is not None:
+        yield _loose_tolerance(model, model.user_eta, short)
         return
     is_comparable = estimation.is_unpenalised or smooth_terms(model.terms)
     if estimation.optimiser and estimation.has_settled and is_comparable:
@@ -83,6 +94,31 @@ def convergence(model: CanonicalModel, estimation: Estimation) -> Iterator[Probl
             "For a timestamp, use the days or years since the first one."
         )
     yield Problem("not_converged", short, headline, summary, advice, names)
+
+
+def _loose_tolerance(model: CanonicalModel, eta: Array, is_short: bool) -> Problem:
+    """glum standardises the columns itself, but stops on a mean score in the response's units."""
+    response = model.response
+    mean = response.mean(eta)
+    root_weight = response.working(eta).root_weight
+    scores = (
+        root_weight
+        * (response.y - mean)
+        * np.sqrt(response.weights / response.family.variance(mean))
+    )
+    error = max(float(np.linalg.norm(scores) / response.weights.sum()), 1e-300)
+    tolerance = min(float(f"1e{np.floor(np.log10(_TOLERANCE_SHARE * error)):.0f}"), _GLUM_TOLERANCE)
+    move = SetOptions(options=(("gradient_tol", tolerance), ("max_iter", _GLUM_ITERATIONS)))
+    summary = sentences(
+        "The fit stopped before it converged"
+        + (", so its coefficients are not the best ones." if is_short else "."),
+        when(
+            error < _GLUM_TOLERANCE,
+            "glum's default gradient_tol is too loose for a response in these units.",
+        ),
+    )
+    headline = "the fit did not converge"
+    return Problem("not_converged", is_short, headline, summary, f"{move.action}.", moves=(move,))
 
 
 def _by_shortfall(estimation: Estimation, is_short: bool) -> Problem:
@@ -159,6 +195,7 @@ def shrinkage(fit: Fit, estimation: Estimation) -> Iterator[Problem]:
 def settings(fit: Fit) -> Iterator[Problem]:
     if not fit.model.response.family.has_likelihood:
         yield from loss_problems.degenerate(fit)
+        yield from loss_problems.beyond_limit(fit)
     if fit.model.origin.class_weighted:
         yield Problem(
             "class_weights",
@@ -170,4 +207,14 @@ def settings(fit: Fit) -> Iterator[Problem]:
         )
     if warning := default_alpha_warning(fit):
         advice = "Estimate alpha with sm.NegativeBinomial, or pass a value that you have estimated."
-        yield Problem("default_alpha", False, "alpha was left at its default", warning, advice)
+        if fit.model.origin.library == "glum":
+            advice = _theta_advice(fit)
+        headline = f"{fit.model.origin.shape_name} was left at its default"
+        yield Problem("default_alpha", False, headline, warning, advice)
+
+
+def _theta_advice(fit: Fit) -> str:
+    step = needs.if_possible(overdispersed_step, fit)
+    if step and (theta := step.after.model.response.family.shape) > 0:
+        return f'Pass our estimate of theta: family="negative.binomial ({theta:.3g})".'
+    return 'Compare other values of theta, and family="poisson", by likelihood.'

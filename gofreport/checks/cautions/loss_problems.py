@@ -10,8 +10,10 @@ from gofreport.fits.capabilities import Estimation, NotApplicable
 from gofreport.fits.degenerate import Degenerate
 from gofreport.fits.interface import Fit
 from gofreport.model.canonical import CanonicalModel
-from gofreport.model.losses import robust_sd
+from gofreport.model.kinds import PILE_ROWS, Kind, pile_of
+from gofreport.model.losses import Quantile, robust_sd
 from gofreport.model.settings import DROP_PENALTY, SetOptions
+from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import agree, listing, number, percent, sentences, when
 
 _SURER = {
@@ -21,8 +23,25 @@ _SURER = {
 }
 # Derived: QuantReg takes residuals under 1e-6 for zero, in any units. That is 1% of this.
 _TINY_SPREAD = 1e-4
-# Derived: it inverts the columns' squares, with weights that span a further factor of a million.
-_LOPSIDED = 1e5
+# Derived: it inverts the columns' squares, with weights that span a further factor of a million,
+# and cuts off what is under 1e-15 of the largest. So it loses a design of this condition number.
+_ILL_CONDITIONED = 3e4
+# Conventions: a fitted value is impossible if its 95% interval lies beyond the response's limit,
+# and that fails from this share of the rows, as a heap does under least squares.
+_FIT_ERRORS, _SERIOUS_SHARE = 2.0, 0.1
+
+
+def lost_precision(model: CanonicalModel) -> str:
+    """Why more iterations would not help, as a clause; or nothing."""
+    if model.origin.estimator != "QuantReg":
+        return ""
+    X = np.c_[np.ones((model.n_rows, int(model.intercept))), model.X * model.scales + model.centres]
+    sizes = np.linalg.svd(X, compute_uv=False)
+    least = sizes[np.linalg.matrix_rank(model.X) + model.intercept - 1]
+    return when(
+        sizes[0] > _ILL_CONDITIONED * least,
+        "QuantReg loses precision on columns so unequal in size, so standardise them",
+    )
 
 
 def stopped_short(model: CanonicalModel, estimation: Estimation) -> Problem:
@@ -39,9 +58,9 @@ def stopped_short(model: CanonicalModel, estimation: Estimation) -> Problem:
             "checks use the best estimates."
         )
     errors = model.response.y - (0.0 if model.user_eta is None else model.user_eta)
-    sizes = np.append(np.hypot(model.centres, model.scales), 1.0)
-    is_lopsided = estimator == "QuantReg" and sizes.max() > _LOPSIDED * sizes.min()
-    if estimator not in _SURER or robust_sd(errors) < _TINY_SPREAD or is_lopsided:
+    if cause := lost_precision(model):
+        return Problem("not_converged", True, headline, summary, f"{cause}.")
+    if estimator not in _SURER or robust_sd(errors) < _TINY_SPREAD:
         advice = (
             f"Rescale {model.response_name} and the columns to a standard deviation near 1: the "
             "solver's tolerances are in their units."
@@ -63,11 +82,16 @@ def over_shrunk(
         return
     zeroed = tuple(model.names[j] for j in np.flatnonzero(model.user_coef == 0))
     is_flat, excess, share = len(zeroed) == model.n_columns, 0.0, 0.0
+    missed: list[str] = []
     if needs.if_possible(fit.residuals):
+        # The loss is on a chi-square's scale only under even spread and weights. The sandwich is.
+        found = fit.coefficients().intervals
+        is_real = (found.estimates / found.standard_errors) ** 2 > harmful_loss
+        missed = [model.names[j] for j in np.flatnonzero(is_real & (model.user_coef == 0))]
         losses = estimation.shrinkage()
         excess = losses.user - losses.refit
         share = min(excess / max(losses.null - losses.refit, 1e-300), 1.0)
-    is_harmful = excess > harmful_loss
+    is_harmful = excess > harmful_loss or bool(missed and excess > 0)
     if not (is_harmful or is_flat):
         return
     what = "shrinks the slopes"
@@ -77,8 +101,12 @@ def over_shrunk(
     summary = sentences(
         f"The penalty {what}{when(is_flat, ', so the model predicts one value for all rows')}.",
         when(
+            missed,
+            f"Without it, {listing(missed)} {agree(len(missed), 'has', 'have')} a clear effect.",
+        ),
+        when(
             is_harmful,
-            f"That gives up {percent(share)} of what the predictors can take off the "
+            f"The penalty gives up {percent(share)} of what the predictors can take off the "
             f"{model.response.family.loss_name}.",
         ),
         when(
@@ -98,6 +126,40 @@ def over_shrunk(
         zeroed,
         moves=(DROP_PENALTY,) * can_drop,
     )
+
+
+def beyond_limit(fit: Fit) -> Iterator[Problem]:
+    """At a floor or a ceiling the truth levels off, which no straight line or added term does."""
+    model, family = fit.model, fit.model.response.family
+    if (pile := pile_of(model.response.y)) is None or not needs.if_possible(fit.residuals):
+        return
+    is_floor, fitted = pile.kind is Kind.FLOOR, fit.fitted_values()
+    gaps = (pile.value - fitted) * (1 if is_floor else -1)
+    n_clear = int(np.sum(gaps > _FIT_ERRORS * _errors_of_fitted(fit)))
+    if n_clear < PILE_ROWS:
+        return
+    name, side = model.response_name, "below" if is_floor else "above"
+    limit, beyond = f"{pile.kind} of {number(pile.value)}", percent(float(np.mean(gaps > 0)))
+    censored = "a censored quantile" if isinstance(family, Quantile) else "a censored (Tobit)"
+    yield Problem(
+        "beyond_limit",
+        n_clear >= _SERIOUS_SHARE * model.n_rows,
+        f"it predicts values {side} the {pile.kind} of {name}",
+        f"{percent(pile.n_rows / model.n_rows)} of the rows lie on a {limit}, and the fitted "
+        f"{family.target} is {side} it for {beyond} of the rows. The true one "
+        "levels off there, which biases the slopes and passes for curves and interactions.",
+        f"Use {censored} regression, or model whether {name} is at its {pile.kind} apart from its "
+        "other values.",
+    )
+
+
+def _errors_of_fitted(fit: Fit) -> Array:
+    """From the slopes' covariance, and from the error of the fit's overall level."""
+    model, joint = fit.model, fit.coefficients().intervals.joint
+    assert joint is not None
+    X = (model.X * model.user_scales)[:, fit.predictor().columns]
+    level = fit.centres(np.zeros(model.n_rows, dtype=int), slice(None))[1][0]
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", X @ joint.covariance, X) + level**2))
 
 
 def degenerate(fit: Fit) -> Iterator[Problem]:

@@ -81,7 +81,10 @@ def pulled_chart(
     y = height + slopes["without"] * (x - centre) + rest_errors
     shown, flagged = rest[thinned(x[rest], y[rest])], rows[thinned(x[rows], y[rows], most=150)]
     labels = model.row_labels(flagged) if len(flagged) <= _NAMED_ROWS else []
-    ends, span = np.array([x.min(), x.max()]), np.array([x[rest].min(), x[rest].max()])
+    ends = span = np.array([x.min(), x.max()])
+    if slopes["without"]:  # as far as the plot reaches, since the other rows may fill only a corner
+        reach = centre + (np.array([y.min(), y.max()]) - height) / slopes["without"]
+        span = np.clip(np.sort(reach), *ends)
     with_them = fit.fitted_values()[rest].mean() + slopes["with"] * (ends - centre)
     without = height + slopes["without"] * (span - centre)
     return Chart(

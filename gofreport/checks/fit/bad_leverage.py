@@ -9,8 +9,10 @@ from scipy import special, stats
 from gofreport.checks import needs
 from gofreport.checks.charts.losses import pulled_chart, weight_chart
 from gofreport.checks.context import Context
+from gofreport.checks.fit import long_tail
 from gofreport.checks.fit.deciding_rows import DECIDING_SHIFT, SHIFT_ROWS, codes_in
 from gofreport.checks.fit.gross_rows import (
+    APART_RATIO,
     APART_SDS,
     HEAVY_DF,
     LISTED,
@@ -22,6 +24,7 @@ from gofreport.checks.outcome import Fault, Outcome
 from gofreport.checks.results import Status
 from gofreport.fits.interface import Fit
 from gofreport.inference.deletion import Prior, local_scales, trimmed_residuals
+from gofreport.inference.fan import fan_pvalue, fan_sizes
 from gofreport.model.changes import DropRows, KeepRows
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import agree, capitalised, counted, listing, number, sentences, when
@@ -33,6 +36,7 @@ FAR, HIGH_LEVERAGE = 3.0, 2.0
 # pass for a curve. So rows that are clearly wrong are named from this many standard errors.
 LEAST_SHIFT = 1.0
 MOST_SHARE = 1 / 3  # more rows than this are no longer the exception
+_MOST_LEFT_OUT = 0.2  # a convention: a repair never leaves out a larger share, but for codes
 _CUTS = (FAR, 2 * FAR)  # both are tried, so that innocent rows do not ride along with gross ones
 _FAN_Z = 1.645  # one-sided 5%. Without it, a spread in proportion to x passes for bad rows
 _FIT_ERRORS = 2.0  # a convention: the fit's 95% interval
@@ -128,14 +132,9 @@ def _distances(context: Context) -> Iterator[Array]:
     if len(central) < len(leverage):
         inner = fit.after(KeepRows(central))
         if needs.if_possible(inner.residuals) and inner.estimation().rank == fit.estimation().rank:
-            yield np.abs(_errors_from(inner, fit, central)) / np.sqrt(inner.residuals().dispersion)
-
-
-def _errors_from(part: Fit, whole: Fit, rows: Array) -> Array:
-    """Every row's residual from `part`, which was fitted to `rows`."""
-    model = whole.model
-    fitted = model.X @ (part.coefficients().intervals.estimates * model.user_scales)
-    return model.response.y - fitted - float(np.mean(part.fitted_values() - fitted[rows]))
+            yield np.abs(long_tail.errors_from(inner, fit, central)) / np.sqrt(
+                inner.residuals().dispersion
+            )
 
 
 def _pull(fit: Fit, rows: Array, reach: Array) -> _Pull | None:
@@ -148,7 +147,7 @@ def _pull(fit: Fit, rows: Array, reach: Array) -> _Pull | None:
     shifts *= min(1.0, np.sqrt(SHIFT_ROWS / model.n_rows))
     if shifts.max() < LEAST_SHIFT:
         return None
-    errors = _errors_from(without, fit, rest)
+    errors = long_tail.errors_from(without, fit, rest)
     scales = local_scales(errors, model.X, fit.predictor().columns, rows)
     scales = np.maximum(scales, _fanned_scales(fit, errors, rest)[rows])
     # Neighbouring rows share the error of the fit at them, so none counts until it is beyond that.
@@ -176,7 +175,11 @@ def _fanned_scales(fit: Fit, errors: Array, rest: Array) -> Array:
     along = X @ np.linalg.pinv(X[rest].T @ X[rest], hermitian=True)
     noise = ranks.std() * np.sqrt(np.abs(np.einsum("ij,ij->i", along, X)))
     is_clear = along @ (ranks @ X[rest]) > _FAN_Z * noise
-    return (sizes.mean() + along @ (sizes @ X[rest])) * np.sqrt(np.pi / 2) * is_clear
+    # Leaving rows out for their size flattens a fan, so their ranks count too; but a fan opens both
+    # ways, and rows that all lie on one side are no sign of it.
+    if np.ptp(np.sign(np.delete(errors, rest))):
+        is_clear |= fan_pvalue(X, errors) <= special.ndtr(-_FAN_Z)
+    return fan_sizes(np.c_[np.ones(len(X)), X], errors, rest) * np.sqrt(np.pi / 2) * is_clear
 
 
 def _leverage_against(basis: Array, is_kept: Array) -> Array:
@@ -201,6 +204,15 @@ def _log_of_fisher(tails: Array) -> float:
     return float(special.logsumexp(terms)) - total
 
 
+def _stands_apart(fit: Fit, found: _Pull) -> bool:
+    """By a gap from the other rows of high leverage. A long tail has none."""
+    basis, sizes = fit.residuals().basis, np.abs(found.errors)
+    is_kept = ~np.isin(np.arange(len(sizes)), found.rows)
+    is_remote = _leverage_against(basis, is_kept) > HIGH_LEVERAGE * basis.shape[1] / is_kept.sum()
+    has_gap = sizes[found.rows].min() >= APART_RATIO * sizes[is_kept & is_remote].max(initial=0)
+    return bool(has_gap and np.median(found.sizes) >= APART_SDS)
+
+
 def _fault(context: Context, found: _Pull, weights: Array, outcome: Outcome) -> Fault:
     fit, model, rows, j = context.fit, context.model, found.rows, found.column
     name, named, count = model.names[j], named_rows(model, rows), len(rows)
@@ -217,6 +229,23 @@ def _fault(context: Context, found: _Pull, weights: Array, outcome: Outcome) -> 
         coded = np.flatnonzero(model.variables[each.variable].values == each.value)
         if np.array_equal(coded, np.sort(rows)):
             code, (headline, summary, advice) = each, code_words(fit, each, rows)
+    details = {
+        "rows": list(dict.fromkeys(model.row_labels(rows[:LISTED]))),
+        "n_rows": count,
+        "column": name,
+        "coefficient_without": slopes["without"],
+    }
+    charts = (pulled_chart(fit, rows, j, slopes, found.errors), *outcome.charts)
+
+    def is_pulled(changed: Fit) -> bool:
+        pulls = _pulls(context.of_repair(changed))
+        return any(pull.log_pvalue <= np.log(_FIRM_PVALUE) for pull in pulls)
+
+    if not code and (step := long_tail.accounting_step(context, rows, j, FAR, is_pulled)):
+        return replace(long_tail.fault(context, step, rows, j), details=details, charts=charts)
+    leverage = fit.residuals().leverage
+    n_masked = int(np.sum(leverage[rows] <= HIGH_LEVERAGE * leverage.mean()))
+    can_go = bool(code) or count <= _MOST_LEFT_OUT * model.n_rows
     return Fault(
         headline,
         headline if code else capitalised(headline),
@@ -226,23 +255,24 @@ def _fault(context: Context, found: _Pull, weights: Array, outcome: Outcome) -> 
             f"the fit gives {them} {agree(count, 'a', 'an average')} weight of "
             f"{weights[rows].mean():.2f}. Without {them} the coefficient of {name} goes from "
             f"{number(slopes['with'])} to {number(slopes['without'])}.",
+            when(
+                n_masked,
+                f"The plot of leverage hides {n_masked} of them, unusual only beside the rows "
+                "that fit.",
+            ),
         ),
         advice,
         effect_text=f"The coefficient moves by {number(min(found.shift, 1e6), 2)} standard errors"
         + when(model.n_rows > SHIFT_ROWS, f" of a fit to {SHIFT_ROWS:,} rows")
         + f". Under {DECIDING_SHIFT:g} counts as minor.",
-        details={
-            "rows": list(dict.fromkeys(model.row_labels(rows[:LISTED]))),
-            "n_rows": count,
-            "column": name,
-            "coefficient_without": slopes["without"],
-        },
-        charts=(pulled_chart(fit, rows, j, slopes, found.errors), *outcome.charts),
-        moves=(DropRows.of(model, rows, code),),
+        details=details,
+        charts=charts,
+        moves=(DropRows.of(model, rows, code),) * can_go,
+        beyond=when(not can_go, DropRows.tags[0]),
         repaired=found.without,
         rows=rows,
         is_firm=bool(code or found.log_pvalue <= np.log(_FIRM_PVALUE)),
-        stands_apart=bool(np.median(found.sizes) >= APART_SDS),
+        stands_apart=_stands_apart(fit, found),
         evidence=np.inf
         if code
         else deletion_gain(fit, float(found.without.losses().sum())) + 2 * found.log_prior,

@@ -21,6 +21,7 @@ from gofreport.inference.scores import Scores
 from gofreport.model.kinds import Kind
 from gofreport.model.settings import DROP_PENALTY
 from gofreport.model.terms import Role, Variable
+from gofreport.repair.scales import why_no_other_scale
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.words import counted, number, percent, sentences, when
 
@@ -62,9 +63,12 @@ def run(context: Context, coverage: Coverage) -> Outcome:
     gap, minor = groups.typical_gap(1.0), MINOR_MOVE * coverage.density
     pvalue = float(sidak(searches[is_own].pvalue, len(searches)))
     return Outcome(
-        f"About {percent(level)} of the rows lie below the fit throughout",
+        "No clear change in the share of rows below the fit",
         f"Along each variable and the fitted value, the share of rows below the fit stays as close "
         f"to {percent(level)} as chance allows.",
+        aside=f"Along {spoken(model, variable).phrase} it runs from "
+        f"{percent(groups.observed.min())} to {percent(groups.observed.max())}, in slices worth "
+        f"about {counted(round(np.median(groups.sizes)), 'row')} each.",
         title="Does the right share of rows lie below the fit?",
         statistic=abs(best.z),
         pvalue=pvalue,
@@ -119,10 +123,9 @@ def _fault(fit: Fit, worst: _Worst, gap: float, minor: float) -> Fault:
     target = fit.model.response.family.target
     advice = f"Give {along} a more flexible form, such as a spline with more knots, or a step."
     if worst.variable.role is Role.FITTED:
-        advice = (
-            "Add the missing terms, or model the log of the response: the quantile of a log is "
-            "the log of the quantile."
-        )
+        has_log = not why_no_other_scale(fit.model) and fit.model.response.y.min() > 0
+        log = ", or model the log of the response: the quantile of a log is the log of the quantile"
+        advice = f"Add the missing curves or interactions{when(has_log, log)}."
     if (kind := fit.model.response.kind) in (Kind.FLOOR, Kind.CEILING):
         advice += f" The response has a {kind}, where its quantiles level off."
     if worst.is_own:

@@ -73,12 +73,16 @@ class LossCoefficients(Coefficients):
     def error_ratios(
         self, *, corrected: bool = False, times: Array | None = None, lags: int = 0
     ) -> Mapping[str, float]:
-        equation = self.equation
+        """Against the errors that the library printed, where it gave any."""
+        model, equation, skip = self.model, self.equation, int(self.model.intercept)
         related = sandwich(equation.pulls, equation.scores, times, lags=lags, diagonal=True)
         alone = sandwich(equation.pulls, equation.scores, diagonal=True)
-        ratios = np.sqrt(np.maximum(related, 0) / np.maximum(alone, 1e-300))
-        names = (self.model.names[j] for j in self.columns)
-        return dict(zip(names, ratios[int(self.model.intercept) :].tolist(), strict=True))
+        present = np.sqrt(np.maximum(alone[skip:], 1e-300))
+        if (reported := model.covariance.reported) is not None:
+            own = (reported.standard_errors * model.scales)[self.columns]
+            present = np.where(np.isfinite(own) & (own > 0), own, present)
+        ratios = np.sqrt(np.maximum(related[skip:], 0)) / present
+        return dict(zip((model.names[j] for j in self.columns), ratios.tolist(), strict=True))
 
     def _wald_test(self, group: Array) -> GroupTest | None:
         """Of what the columns outside the group cannot span."""

@@ -77,6 +77,11 @@ class LossFit(Fit):
         return float(self.losses().sum())
 
     @property
+    def _jacobian(self) -> float:
+        """What puts a misfit on the response's original scale."""
+        return -2 * self.model.scale.log_jacobian(self.model.response.y)
+
+    @property
     def model(self) -> CanonicalModel:
         return self._model
 

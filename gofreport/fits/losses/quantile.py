@@ -50,7 +50,9 @@ class QuantileFit(LossFit):
         """Scaled so that under normal errors a gain is the likelihood ratio statistic."""
         family, floor = self._family, 1e-9 * self.model.response.y.std()
         efficiency = family.normal_density**2 / (family.level * (1 - family.level))
-        return efficiency * long_tailed_misfit(np.maximum(self.losses(), floor), 1.0)
+        return efficiency * (
+            long_tailed_misfit(np.maximum(self.losses(), floor), 1.0) + self._jacobian
+        )
 
     def coverage(self) -> Coverage:
         model, family, own = self.model, self._family, None

@@ -1,5 +1,6 @@
 """An M-estimate, refitted on all its columns."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import NoReturn
 
@@ -7,15 +8,21 @@ import numpy as np
 
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.degenerate import Degenerate
+from gofreport.fits.interface import MEAN
 from gofreport.fits.losses.equation import Equation, pooled
 from gofreport.fits.losses.fit import LossFit, long_tailed_misfit
+from gofreport.fits.losses.scores import LossScores
+from gofreport.inference.fan import fan_pvalue, fan_sizes
 from gofreport.inference.sandwich import studentised
-from gofreport.model.losses import Robust, robust_sd
+from gofreport.model.losses import Robust, ScaleRule, robust_sd
 from gofreport.runtime.arrays import Array
 from gofreport.solvers.linalg import leverages, orthonormal_basis
 from gofreport.solvers.robust import RobustSolution, fit_robust
 
 _CENTRING_STEPS = 10  # from the median; enough for a plot
+# Conventions: a sandwich that rests on fewer effective rows than this is not to be trusted, and a
+# spread is taken to grow at this level.
+_FEW_ROWS, _FAN_PVALUE, _EVENING_ROUNDS = 10, 0.05, 3
 
 
 class RobustFit(LossFit):
@@ -30,7 +37,7 @@ class RobustFit(LossFit):
 
     def misfit(self) -> float:
         floor = 1e-9 * robust_sd(self.model.response.y)
-        return long_tailed_misfit(np.maximum(self._errors**2, floor**2), 0.5)
+        return long_tailed_misfit(np.maximum(self._errors**2, floor**2), 0.5) + self._jacobian
 
     def robustness_weights(self) -> Array:
         self.residuals()
@@ -49,6 +56,41 @@ class RobustFit(LossFit):
         raise NotApplicable(
             "A robust fit expects outliers. The check of influence names the rows that it "
             "downweights, and any that it fails to resist."
+        )
+
+    def scores(self, part: str = MEAN) -> LossScores:
+        return self._evened_scores or super().scores(part)
+
+    @cached_property
+    def _evened_scores(self) -> LossScores | None:
+        """Those of a fit to the rows over their spreads, where a few rows carry most of the noise.
+
+        The plain fit passes close to such rows, so their residuals hide the tilt that they give it.
+        """
+        plain, design, response = super().scores(), self._design, self.model.response
+        errors = self._errors
+        for _ in range(_EVENING_ROUNDS):
+            sizes = fan_sizes(design, errors)
+            noise = plain.leverage * sizes**2
+            if noise.sum() ** 2 > _FEW_ROWS * (noise @ noise):
+                return None
+            family = replace(self._family, rule=ScaleRule())
+            found = fit_robust(
+                design / sizes[:, None], response.y / sizes, response.weights, family
+            )
+            errors = response.y - design @ found.coef
+        if not (found.converged and found.scale) or fan_pvalue(design, errors) > _FAN_PVALUE:
+            return None
+        z, weights = errors / sizes / found.scale, response.weights / sizes
+        basis, _ = orthonormal_basis(design, weights, False)
+        values, slopes = found.scale * family.norm.psi(z), family.norm.slope(z)
+        return replace(
+            plain,
+            values=values - basis @ (values @ basis),
+            root_weight=weights,
+            basis=basis,
+            leverage=np.minimum(leverages(basis), 1.0),
+            slopes=pooled(slopes, float(np.sum(slopes > 1e-3)), design.shape[1]) / sizes,
         )
 
     @cached_property

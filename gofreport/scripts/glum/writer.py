@@ -28,6 +28,7 @@ from gofreport.model.changes import (
 from gofreport.model.design import default_names, unique_names
 from gofreport.model.families import Family, NegativeBinomial
 from gofreport.model.features import Feature
+from gofreport.model.settings import SetOptions
 from gofreport.runtime.arrays import Array, column_names
 from gofreport.runtime.quiet import ignoring_warnings
 from gofreport.scripts.columns import Edits, Layout, edit_columns, literal
@@ -97,6 +98,8 @@ class GlumWriter(Writer):
         match move:
             case SetFamily(family, link):
                 return bool(settings.family_text(family) and settings.link_text(link))
+            case SetOptions():
+                return True
             case SetLink(link):
                 return settings.link_text(link) is not None
             case SetErrors(kind):  # glum's errors take no account of a penalty
@@ -172,6 +175,7 @@ class GlumWriter(Writer):
             right = str(draft or self._draft([]))
             changes["formula"] = f"{response} ~ {right}" if response else right
         changes |= self._family(listing, moves) | (errors.settings if errors else {})
+        changes |= dict(o for move in moves if isinstance(move, SetOptions) for o in move.options)
         changes |= {"fit_intercept": True} if edits.intercept else {}
         for key, code in data.items():
             if not code.isidentifier():

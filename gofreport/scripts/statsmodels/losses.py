@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from inspect import signature
 
-from gofreport.model.changes import Move, Rescale, SetErrors, SetFamily, SetLink, UseAsExposure
+from gofreport.model.changes import Move, SetErrors, SetFamily, SetLink, UseAsExposure
 from gofreport.model.losses import Quantile, Robust
 from gofreport.model.settings import SetOptions
 from gofreport.runtime.arrays import Array
@@ -40,7 +40,7 @@ class LossEstimator(Estimator):
         return self.name == "RLM" or self.source.model.X.size <= _QUICK_CELLS
 
     def allows(self, move: Move) -> bool:
-        return not isinstance(move, SetErrors | SetFamily | SetLink | UseAsExposure | Rescale)
+        return not isinstance(move, SetErrors | SetFamily | SetLink | UseAsExposure)
 
     def after(self, moves: Sequence[Move]) -> Target:
         options = [o for move in moves if isinstance(move, SetOptions) for o in move.options]

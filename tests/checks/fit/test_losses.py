@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from sklearn.linear_model import HuberRegressor, QuantileRegressor
@@ -152,3 +153,100 @@ def test_related_rows_get_advice_that_the_library_can_follow():
     data["y"] += 2 * np.random.default_rng(1).normal(size=30)[data.unit]
     found = diagnose(quantreg(data), cluster="unit")["independence"]
     assert found.status == "fail" and "Bootstrap" in found.advice and "cov_type" not in found.advice
+
+
+def test_errors_that_are_too_small_are_those_that_the_library_printed():
+    data = frame().assign(unit=np.arange(300) // 10)
+    data["y"] += 2 * np.random.default_rng(1).normal(size=30)[data.unit]
+    results = [quantreg(data, kernel=kernel, vcov="iid") for kernel in ("epa", "gau")]
+    found = (diagnose(r, cluster="unit", checks="independence")["independence"] for r in results)
+    first, second = (each.details["error_ratios"]["x"] for each in found)
+    assert first != pytest.approx(second, rel=0.01)
+    assert first * results[0].bse["x"] == pytest.approx(second * results[1].bse["x"])
+
+
+def power_law(n=60):
+    rng = np.random.default_rng(0)
+    x = rng.lognormal(0, 2.5, n)
+    return pd.DataFrame({"x": x, "y": x**0.7 * rng.lognormal(0, 0.5, n)})
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda d: (rlm(d, "y ~ x"),),
+        lambda d: (quantreg(d, "y ~ x"),),
+        lambda d: fitted(make_pipeline(StandardScaler(), HuberRegressor()), d),
+    ],
+)
+def test_a_long_tail_leads_to_logs_and_loses_no_rows(build):
+    report = diagnose(*build(power_law()))
+    assert [each.moves for each in report.suggestions] == [("response:log", "log:x")]
+    assert report.repair().report.status == "pass"
+
+
+def test_rows_that_a_log_predicts_are_put_down_to_it():
+    rng = np.random.default_rng(0)
+    x = rng.lognormal(0, 1.3, 100)
+    data = pd.DataFrame({"x": x, "y": np.log(x) + rng.normal(0, 0.5, 100)})
+    report = diagnose(rlm(data, "y ~ x"), checks="influence")
+    assert report["influence"].details["rows"] and "log of x" in report["influence"].advice
+    assert "np.log(x)" in report.suggestions[0].code
+
+
+def test_misrecorded_rows_are_not_put_down_to_a_log():
+    data = frame(200).eval("x = x + 5")
+    data.loc[:4, "x"] *= 10
+    assert diagnose(rlm(data.eval("y = y + 20"))).suggestions[0].moves == ("rows",)
+
+
+def test_a_quarter_of_the_rows_is_never_left_out():
+    rng = np.random.default_rng(0)
+    x = np.r_[rng.normal(size=30), rng.normal(8, 0.3, 10)]
+    data = pd.DataFrame({"x": x, "y": x * (x < 4) + rng.normal(0, 0.1, 40)})
+    found = diagnose(rlm(data, "y ~ x"), checks="influence")
+    assert found["influence"].status == "fail"
+    assert [(each.moves, each.code) for each in found.suggestions] == [(("rows",), None)]
+
+
+def test_a_real_slope_held_at_zero_is_named_though_it_costs_little_loss():
+    X, _, rng = normal_frame(400)
+    X = X.assign(x=200 * X.x, z=0.5 * X.z)[["x", "z"]]
+    y, weights = X.x / 20 + X.z + rng.normal(size=400), rng.uniform(0.5, 1.5, 400)
+    fit = QuantileRegressor().fit(X, y, sample_weight=weights)
+    found = diagnose(fit, X, y, sample_weight=weights)["estimation"]
+    assert found.details["over_shrunk"] == ("z",) and "z has a clear effect" in found.summary
+
+
+def test_predictions_below_a_floor_lead_the_report_and_no_log_is_advised():
+    data = frame(600)
+    data["y"] = np.maximum(data.y + 2 * data.x + 2, 0)
+    report = diagnose(quantreg(data))
+    assert lead(report) == ("estimation", "fail") and "beyond_limit" in report["estimation"].details
+    assert "log of the response" not in str(report)
+    assert (
+        diagnose(quantreg(frame().eval("y = y.clip(y.quantile(0.05))")))["estimation"].status
+        == "pass"
+    )
+
+
+def test_columns_that_quantreg_cannot_resolve_are_blamed_and_not_its_iterations():
+    data = frame().eval("z = z + 1e4")
+    assert "standardise" in diagnose(quantreg(data))["estimation"].advice
+    assert diagnose(quantreg(data.eval("z = z - z.mean()")))["estimation"].status == "pass"
+
+
+def test_a_spread_in_proportion_to_a_skewed_column_seldom_passes_for_a_curve():
+    rng, alarms = np.random.default_rng(0), 0
+    for _ in range(40):
+        x = rng.lognormal(size=40)
+        result = rlm(pd.DataFrame({"x": x, "y": 1 + 2 * x + x * rng.normal(size=40)}), "y ~ x")
+        alarms += diagnose(result, checks="mean")["mean"].pvalue < 0.01
+    assert alarms <= 2  # a true rate of 1% exceeds this less than once in a hundred times
+
+
+def test_the_line_without_the_rows_is_drawn_beyond_the_corner_that_the_rest_fill():
+    data = frame(200)
+    data.loc[:5, "x"] += 300
+    chart = diagnose(rlm(data), checks="influence")["influence"].charts[0]
+    assert np.ptp(chart.layers[-1].x) > np.ptp(data.x[6:])
