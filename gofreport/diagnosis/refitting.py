@@ -8,6 +8,7 @@ import numpy as np
 from gofreport.adapters import adapt
 from gofreport.adapters.structure import read_structure
 from gofreport.checks.cautions.fitting_problems import SHORTFALL
+from gofreport.checks.cautions.loss_problems import lost_precision
 from gofreport.checks.context import Context
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.dispatch import fit_of
@@ -140,7 +141,9 @@ def _require_sound(fit: Fit, planned: Fit | None) -> None:
     found = fit.estimation()
     is_converged = fit.model.origin.converged or found.is_iterative  # then judged by its shortfall
     if not (is_converged and found.has_settled) or found.shortfall > SHORTFALL:
-        raise RefitError("it did not converge")
+        raise RefitError(
+            "; ".join(filter(None, ["it did not converge", lost_precision(fit.model)]))
+        )
     if planned is None:
         return
     expected = planned.estimation()

@@ -47,6 +47,8 @@ def remedy(root: Judged, context: Context, allows: Allows) -> Step | None:
             return next(iter(_direct(fault, context.sampled(), allows)), None)
         case "independence" if root.is_caution:  # a further lag costs little
             return next(iter(_direct(fault, context, allows)), None)
+        case "influence" if fault.moves and fault.rows is None and fault.repaired:  # by a curve
+            route = _direct(fault, context, allows)
         case _ if not fails:
             return None
         case "transformation":

@@ -72,6 +72,11 @@ class Origin:
     def has_trials_or_exposure(self) -> bool:
         return self.weight_kind in ("trials", "exposure")
 
+    @property
+    def shape_name(self) -> str:
+        """Of a negative binomial. glum's alpha is its penalty."""
+        return "theta" if self.library == "glum" else "alpha"
+
     def hint(self, statsmodels_code: str) -> str:
         """How to do something in statsmodels, in brackets, for a model that came from there."""
         return f" ({statsmodels_code})" if self.library == "statsmodels" else ""

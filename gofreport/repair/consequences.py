@@ -267,6 +267,11 @@ def _reading(before: CanonicalModel, fit: Fit, moves: Sequence[Move], scale: Pow
         "get a typical value.",
         -1.0: f"Coefficients are now changes in 1 / {name}, so their signs are reversed.",
     }
+    if not after.response.family.has_likelihood:
+        on_scale[0.0] = (
+            f"Coefficients are now relative changes in {name}: 0.1 is about 10%. exp of a "
+            "prediction takes it back to the original scale."
+        )
     on_link = {
         "log": f"exp of a coefficient is now the factor by which the mean of {name} changes.",
         "logit": "exp of a coefficient is now an odds ratio.",

@@ -178,7 +178,8 @@ def _family(model: CanonicalModel, move: SetFamily) -> str:
     if not (family.is_glm or family.equations):
         return f"Use a {family} model"
     if family.has_estimated_shape:
-        return "Estimate alpha" if now.has_fixed_shape else "Use a negative binomial model"
+        estimate = f"Estimate {model.origin.shape_name}"
+        return estimate if now.has_fixed_shape else "Use a negative binomial model"
     if family.name == "binomial":
         is_binary = np.isin(model.response.y, (0, 1)).all()
         return "Use a logistic regression" if is_binary else "Use a fractional logit"
@@ -192,6 +193,8 @@ def _family(model: CanonicalModel, move: SetFamily) -> str:
 def _result(step: Step) -> str:
     before, after, move = step.before, step.after, step.moves[0]
     match move:
+        case Rescale() if not before.model.response.family.has_likelihood:
+            return ""  # it has no prediction intervals
         case Rescale(scale):
             old = profile_of(before, scale.shift)
             new = profile_of(before, scale.shift, after)

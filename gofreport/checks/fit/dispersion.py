@@ -113,7 +113,7 @@ def _fault(context: Context, ratio: float, charts: tuple[Chart, ...]) -> Fault:
     elif not family.is_glm:
         remedy = "Use robust standard errors." if family.takes_sandwich else in_two_fits("robust")
     elif family.has_fixed_shape:
-        remedy = "Estimate alpha from the data instead of fixing it."
+        remedy = f"Estimate {fit.model.origin.shape_name} from the data instead of fixing it."
     elif too_wide and family.overdispersed:
         remedy = "Use a negative binomial model, or keep this one with robust standard errors."
     elif too_wide and has_trials:
