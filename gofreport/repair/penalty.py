@@ -25,9 +25,13 @@ def against_penalised(plan: Plan, model: CanonicalModel) -> Plan:
     count = int(np.sum(model.user_coef == 0))
     lines = [f"{counted(count, 'slope')} {agree(count, 'is', 'are')} no longer held at zero."]
     lines = lines if count else []
-    compared = [(e.before, e.after) for e in effects if e.before and e.after and not e.shift]
+    compared = [
+        (e.after.pvalue, e.before, e.after)
+        for e in effects
+        if e.before and e.after and e.after.pvalue is not None and not e.shift
+    ]
     if compared:
-        old, new = min(compared, key=lambda pair: 1.0 if pair[1].pvalue is None else pair[1].pvalue)
+        _, old, new = min(compared, key=lambda each: each[0])
         lines.append(
             f"The coefficient of {old.name} goes from {number(old.value)} to {number(new.value)}."
         )
