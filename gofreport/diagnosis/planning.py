@@ -7,7 +7,7 @@ from gofreport.checks.context import Context
 from gofreport.checks.results import Status
 from gofreport.diagnosis.examination import Examination
 from gofreport.diagnosis.findings import Judged
-from gofreport.diagnosis.remedies import remedy
+from gofreport.diagnosis.remedies import better_terms, remedy
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.inference.learner_test import MIN_CLUSTERS
 from gofreport.model.changes import (
@@ -156,14 +156,22 @@ def _next_step(
         return not is_urgent, ORDER.index(key) if key in ORDER else len(ORDER)
 
     for root in sorted((root for root in roots if root.fault), key=place):
-        key = root.check.key
-        if (step := remedy(root, context, allows)) and _is_new(step, root, plan):
+        key, step = root.check.key, remedy(root, context, allows)
+        if key == "zeros" and _may_wait(root, roots) and better_terms(step, context, allows):
+            continue
+        if step and _is_new(step, root, plan):
             return root, step
         if root.status == Status.FAIL and key in ("estimation", "response", "zeros"):
             plan += advice_on([root], plan)
             if key == "estimation":  # nothing else can be judged until the fit works
                 break
     return None
+
+
+def _may_wait(zeros: Judged, roots: list[Judged]) -> bool:
+    """A term that `mean` or `candidates` found may account for the zeros."""
+    failing = {root.check.key for root in roots if root.status == Status.FAIL}
+    return bool(failing & {"mean", "candidates"} and zeros.fault and not zeros.fault.is_primary)
 
 
 def _blunts_the_checks(moves: tuple[Move, ...], context: Context) -> bool:

@@ -125,12 +125,16 @@ def _new_zeros(context: Context, allows: Allows) -> list[Step]:
 
 
 def _wider_counts(context: Context, allows: Allows) -> list[Step]:
-    """On few rows a missing term passes for extra spread, so the two compete."""
     wider = overdispersed_step(context.sampled().fit)
+    return (better_terms(wider, context, allows) or _if_allowed(wider, allows)) if wider else []
+
+
+def better_terms(family: Step | None, context: Context, allows: Allows) -> list[Step]:
+    """A missing term passes for extra spread or extra zeros, so it competes with a new family."""
     terms = _worthwhile_terms(context, allows)
-    if terms and wider and terms[0].after.log_likelihood() > wider.after.log_likelihood():
-        return terms
-    return _if_allowed(wider, allows)
+    if terms and family and terms[0].after.log_likelihood() <= family.after.log_likelihood():
+        return []
+    return terms
 
 
 def _rescaling(context: Context, allows: Allows) -> list[Step]:
