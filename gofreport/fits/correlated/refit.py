@@ -104,22 +104,13 @@ def least_squares(
     own = np.zeros((len(y), len(whitener.lost)))
     own[whitener.lost, np.arange(own.shape[1])] = 1
     basis = np.c_[basis, own]
-    return CorrelatedRefit(
-        X=model.X,
-        response=model.response,
-        intercept=intercept,
-        is_selected=False,
-        columns=columns,
-        solution=GlmSolution(float(level), slopes, mu, float(residual @ residual), True),
-        bias_reduced=False,
-        separation=None,
-        fully_separated=False,
-        mu=mu,
-        root_weight=ones,
-        residual=residual,
-        basis=basis,
-        inverse=np.pad(inverse, ((0, 0), (0, own.shape[1]))),
-        leverage=np.minimum(leverages(basis), 1.0),
+    return CorrelatedRefit.of_whitened(
+        model,
+        columns,
+        GlmSolution(float(level), slopes, mu, float(residual @ residual), True),
+        residual,
+        basis,
+        np.pad(inverse, ((0, 0), (0, own.shape[1]))),
         whitener=whitener,
         correlation=correlation,
     )

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from gofreport.inference.exact_fit import fits_exactly
 from gofreport.inference.sandwich import leave_one_out
 from gofreport.inference.scores import Scores, Selection
+from gofreport.model.canonical import CanonicalModel
 from gofreport.model.laws.base import GlmLaw
 from gofreport.model.laws.lookup import law_of
 from gofreport.model.response import Response
@@ -41,6 +43,37 @@ class Refit:
     basis: Array  # orthonormal, spans root_weight * [1, X[:, columns]]
     inverse: Array  # basis = root_weight * [1, X[:, columns]] @ inverse
     leverage: Array
+
+    @classmethod
+    def of_whitened(
+        cls,
+        model: CanonicalModel,
+        columns: Array,
+        solution: GlmSolution,
+        residual: Array,
+        basis: Array,
+        inverse: Array,
+        **own: Any,
+    ) -> Self:
+        """Least squares on whitened rows. `own` holds the fields that a subclass adds."""
+        return cls(
+            X=model.X,
+            response=model.response,
+            intercept=model.intercept,
+            is_selected=False,
+            columns=columns,
+            solution=solution,
+            bias_reduced=False,
+            separation=None,
+            fully_separated=False,
+            mu=solution.eta,
+            root_weight=np.ones(model.n_rows),
+            residual=residual,
+            basis=basis,
+            inverse=inverse,
+            leverage=np.minimum(leverages(basis), 1.0),
+            **own,
+        )
 
     @property
     def design(self) -> Array:

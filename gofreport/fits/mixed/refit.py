@@ -86,22 +86,13 @@ def refit_mixed(model: CanonicalModel, layout: Layout, theta: Array | None = Non
     coef = to_likelihood @ (y @ plain) + inverse @ (white @ basis)
     mu, residual = full @ coef, white - basis @ (white @ basis)
     level, slopes = (coef[0], coef[1:]) if intercept else (0.0, coef)
-    return MixedRefit(
-        X=X,
-        response=model.response,
-        intercept=intercept,
-        is_selected=False,
-        columns=columns,
-        solution=GlmSolution(float(level), slopes, mu, float(residual @ residual), True),
-        bias_reduced=False,
-        separation=None,
-        fully_separated=False,
-        mu=mu,
-        root_weight=ones,
-        residual=residual,
-        basis=basis,
-        inverse=inverse,
-        leverage=np.minimum(leverages(basis), 1.0),
+    return MixedRefit.of_whitened(
+        model,
+        columns,
+        GlmSolution(float(level), slopes, mu, float(residual @ residual), True),
+        residual,
+        basis,
+        inverse,
         whitener=whitener,
         likelihood=likelihood,
         to_likelihood=to_likelihood,
