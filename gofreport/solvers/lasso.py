@@ -1,6 +1,7 @@
 """The lasso for any GLM: a path of penalties, and the one that cross-validation prefers."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from gofreport.runtime.parallel import one_blas_thread
 from gofreport.runtime.progress import heartbeat
 from gofreport.runtime.seeds import Seeds
 from gofreport.solvers.active_set import solve_gram
+from gofreport.solvers.coordinate_descent import CoordinateDescent, NoProgress, suits_descent
 from gofreport.solvers.folds import stratified_folds
 from gofreport.solvers.linalg import row_blocks
 from gofreport.solvers.proximal_newton import ProximalNewton
@@ -26,6 +28,7 @@ _STEPS_PAST_MINIMUM, _FEWEST_STEPS_PAST, _CLEAR_RISE, _STEEP_FALL = 4, 2, 2.0, 0
 _MAX_DIRECT_COLUMNS = 1000
 
 _Fit = tuple[Array, float, float]  # coefficients, intercept, deviance
+_Solver = CoordinateDescent | ProximalNewton
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,23 +110,33 @@ def cross_validate_lasso(
     held_out = np.array([folds == fold for folds in partitions for fold in range(n_folds)])
     subsets = np.vstack([np.ones(len(X), dtype=bool), ~held_out])
     with one_blas_thread():
+        if suits_descent(X, response):
+            with suppress(NoProgress):
+                descent = CoordinateDescent(X, response, subsets, intercept)
+                return _best_on_path(descent, X, response, held_out, intercept)
         solver = ProximalNewton(X, response, subsets, intercept, n_jobs)
-        null_deviance = solver.row_deviances[0].sum()
-        grid, trials, place = _grid(solver, X, 50, None), list[_Trial](), 0
-        while place < len(grid):
-            solver.solve(grid[place], _FOLD_TOLERANCE)
-            losses = np.where(held_out, solver.row_deviances[1:], 0.0).sum(axis=0) / n_repeats
-            trials.append(last := _Trial(place, float(losses.mean()), losses, *solver.first_fit()))
-            best = min(trials, key=lambda trial: trial.error)
-            size, deviance = int(np.count_nonzero(last.coef)), solver.row_deviances[0].sum()
-            heartbeat()
-            if _is_past(best, last) or _saturated(
-                response, size + intercept, deviance, null_deviance
-            ):
-                break
-            place += max(min(_stride(trials), len(grid) - 1 - place), 1)
-        solver.return_to(best.intercept, best.coef)
-        solver.solve(grid[best.place], TOLERANCE)
+        return _best_on_path(solver, X, response, held_out, intercept)
+
+
+def _best_on_path(
+    solver: _Solver, X: Array, response: Response, held_out: Array, intercept: bool
+) -> CrossValidatedLasso:
+    grid, trials, place = _grid(solver, X, 50, None), list[_Trial](), 0
+    n_repeats, null_deviance = int(held_out[:, 0].sum()), 0.0
+    while place < len(grid):
+        solver.solve(grid[place], _FOLD_TOLERANCE)
+        deviances = solver.row_deviances
+        losses = np.where(held_out, deviances[1:], 0.0).sum(axis=0) / n_repeats
+        trials.append(last := _Trial(place, float(losses.mean()), losses, *solver.first_fit()))
+        best = min(trials, key=lambda trial: trial.error)
+        size, deviance = int(np.count_nonzero(last.coef)), deviances[0].sum()
+        null_deviance = null_deviance if place else deviance
+        heartbeat()
+        if _is_past(best, last) or _saturated(response, size + intercept, deviance, null_deviance):
+            break
+        place += max(min(_stride(trials), len(grid) - 1 - place), 1)
+    solver.return_to(best.intercept, best.coef)
+    solver.solve(grid[best.place], TOLERANCE)
     level, coef = solver.first_fit()
     return CrossValidatedLasso(coef, level, float(grid[best.place]), best.error)
 
@@ -175,7 +188,7 @@ def _direct_fits(
     return zip(coefs, centre - coefs @ centres, solution.squares[0, reached], strict=True)
 
 
-def _grid(solver: ProximalNewton, X: Array, count: int, min_ratio: float | None) -> Array:
+def _grid(solver: _Solver, X: Array, count: int, min_ratio: float | None) -> Array:
     if not solver.largest_penalty > 0:
         return np.zeros(1)
     if min_ratio is None:
