@@ -58,6 +58,10 @@ class Context:
             self._remembered[name] = compute()
         return self._remembered[name]
 
+    def recall(self, name: str) -> Any:
+        """What was remembered, or None."""
+        return self._remembered.get(name)
+
     @cached_property
     def seeds(self) -> Seeds:
         # Tied rows are sorted by y, so one fixed stream would split every data set alike. The

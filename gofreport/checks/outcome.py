@@ -98,3 +98,5 @@ class Check:
     sought: str = "a fault"  # as in "... cannot be ruled out"
     # It runs only on request and only once, on the user's own model, and bears on nothing else.
     is_extra: bool = False
+    # Robust errors or an estimated scale always allow for its fault, so a plan then leaves it out.
+    is_excusable: bool = False

@@ -7,6 +7,7 @@ import numpy as np
 
 from gofreport._version import __version__
 from gofreport.checks.context import Context
+from gofreport.checks.fit.routes import keep_search_of_mean
 from gofreport.checks.outcome import Check, Fault, Outcome
 from gofreport.checks.results import Diagnosis, Status
 from gofreport.diagnosis.causes import CAUSES, find_causes
@@ -15,8 +16,8 @@ from gofreport.diagnosis.findings import Judged, attempt, measure, passed
 from gofreport.diagnosis.registry import CHECKS, FIRST, PRECEDENCE, WEIGHTS
 from gofreport.diagnosis.units import allowing_for_dependence
 from gofreport.diagnosis.verdict import model_line, notes, verdict
-from gofreport.fits.interface import Fit
 from gofreport.inference.multiplicity import holm
+from gofreport.repair.search import Step
 from gofreport.runtime.progress import Progress
 
 _PROBLEMS = (Status.FAIL, Status.ERROR, Status.MINOR)  # worst first
@@ -42,13 +43,21 @@ class Examination:
         self._faults: dict[str, Fault | Outcome] = {}
         self._cures = Cures(self.context)
 
-    def of(self, fit: Fit, alpha: float) -> "Examination":
-        """A quick one of a changed model, with the checks that a plan can answer."""
+    def after(self, step: Step, alpha: float) -> "Examination":
+        """A quick one of the changed model, with the checks that a plan can answer."""
         options = replace(self.context.options, alpha=alpha, effort="quick", uses_learner=False)
-        context = Context(fit, options, is_shown=False)
+        context = Context(step.after, options, is_shown=False)
         if context.is_sampled:
             context = Context(context.sampled().fit, options, is_shown=False)
-        checks = [c for c in self.checks if c.kind == "model" or c.key == "estimation"]
+        elif step.before is self.context.fit:
+            keep_search_of_mean(self.context, step, context)
+        is_excused = bool(context.model.covariance.allowance)
+        checks = [
+            check
+            for check in self.checks
+            if check.kind == "model" or check.key == "estimation"
+            if not (is_excused and check.is_excusable)
+        ]
         return Examination(context, checks)
 
     def roots(self, alpha: float) -> list[Judged]:

@@ -114,7 +114,7 @@ def _plan_in_rounds(examination: Examination, alpha: float, allows: Allows) -> l
         is_sampled = is_large and step.before.model.n_rows < n_rows
         text = described(step, headline, not any(each.step for each in plan), is_sampled)
         plan.append(Planned(key, text, _tags(step.moves), step, headline=headline))
-        examination = examination.of(step.after, alpha)
+        examination = examination.after(step, alpha)
         roots = examination.roots(alpha)
     return plan + advice_on(roots, plan)
 

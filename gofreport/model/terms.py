@@ -18,6 +18,7 @@ from gofreport.runtime.caching import Remembering, cached_property
 # user's formula does to it.
 Function = Literal["", "log", "log1p", "elapsed", "entered"]
 _MAX_DUMMIES = 49
+_MOST_KEPT_ROWS = 50_000
 
 
 class Role(Enum):
@@ -52,7 +53,9 @@ class Variable(Remembering):
 
     @property
     def values(self) -> Array:
-        return self.at(slice(None))
+        if self.order is None or len(self.stored) > _MOST_KEPT_ROWS:
+            return self.at(slice(None))
+        return self.remember("values", lambda: self.at(slice(None)))
 
     def at(self, rows: Array | slice) -> Array:
         return self.stored[rows if self.order is None else self.order[rows]]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
+from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
 from gofreport.model.changes import SetFamily
 from gofreport.model.classes import Classes
@@ -15,6 +16,7 @@ from gofreport.model.laws.row_law import RowLaw
 from gofreport.model.links import Link
 from gofreport.model.two_part import Beta, with_zeros
 from gofreport.repair.search import Allows, Step
+from gofreport.repair.yardstick import price
 from gofreport.runtime.arrays import Array
 
 # In log-likelihood, for one more parameter: the 5% point of a likelihood ratio test, rounded.
@@ -65,10 +67,16 @@ def best_for_zeros(fit: Fit, allows: Allows) -> Step | None:
     moves = filter(None, (to_counts(fit, zeros) for zeros in ("zero_inflated", "hurdle")))
     steps = (Step.of(fit, move) for move in moves if allows(move))
 
-    def merit(step: Step) -> float:
-        return 2 * (step.after.log_likelihood() - fit.log_likelihood()) - step.price
+    def gain(step: Step) -> float:
+        try:
+            return 2 * (step.after.log_likelihood() - fit.log_likelihood())
+        except NotApplicable:
+            return -np.inf
 
-    return max((s for s in steps if s.is_sound and merit(s) > 0), key=merit, default=None)
+    # To judge a fit whose zero part vanishes takes a second fit, so the gain is looked at first.
+    hopeful = (step for step in steps if gain(step) > price(fit.model, step.moves))
+    paid = (step for step in hopeful if step.is_sound and gain(step) > step.price)
+    return max(paid, key=lambda step: gain(step) - step.price, default=None)
 
 
 def beta_step(fit: Fit) -> Step | None:

@@ -1,7 +1,7 @@
 """Maximum likelihood for rows with several linear predictors, by Newton's method."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 
@@ -70,13 +70,16 @@ class LikelihoodProblem:
         return np.concatenate([score @ design for score, design in pairs], axis=-1)
 
     def matrix(self, by_row: Array) -> Array:
-        """The sum over the rows of a matrix in the predictors, as one in the coefficients."""
-        return np.block(
-            [
-                [(left.T * by_row[:, a, b]) @ right for b, right in enumerate(self.designs)]
-                for a, left in enumerate(self.designs)
-            ]
-        )
+        """The sum over the rows of a symmetric matrix in the predictors, as one in the coefficients."""
+        total = np.empty((self.n_parameters,) * 2)
+        for a, b in combinations_with_replacement(range(len(self.designs)), 2):
+            if self.designs[a].shape[1] > self.designs[b].shape[1]:  # weight the narrower one
+                a, b = b, a
+            weights = (by_row[:, a, b] + by_row[:, b, a]) / 2
+            block = np.einsum("ij,i->ij", self.designs[a], weights).T @ self.designs[b]
+            total[self.slices[a], self.slices[b]] = block
+            total[self.slices[b], self.slices[a]] = block.T
+        return total
 
     def solve(self, start: Array, ridge: Array | float = 0.0) -> LikelihoodSolution:
         """`ridge` is the precision of a normal prior on each coefficient."""

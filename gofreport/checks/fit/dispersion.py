@@ -163,4 +163,5 @@ CHECK = Check(
         needs.law,
     ),
     sought="over- or underdispersion",
+    is_excusable=True,
 )

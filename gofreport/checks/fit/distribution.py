@@ -23,6 +23,7 @@ from gofreport.runtime.words import (
 # A convention: the largest gap between the residuals' distribution function and the model's.
 MINOR_GAP = 0.05
 _CHANCE_GAP = 0.6  # over the root of the rows: the median of Lilliefors's statistic
+_GAP_BINS = 200
 # It chooses words only.
 _USUAL_SD = (0.85, 1.15)  # of the normal scores; outside it their width is the plainest fault
 
@@ -53,10 +54,10 @@ def run(context: Context) -> Outcome:
             known[id(data)] if id(data) in known else _sorted_levels(data, rng)
         ),
     )
-    simulated = np.vstack(list(shown.values()))
-    gap = _largest_gap(levels[~np.isnan(levels)], simulated[~np.isnan(simulated)])
-    levels = levels[~np.isnan(levels)]
-    envelope = simulated[:, :0] if np.isnan(simulated).any() else simulated
+    simulated, levels = np.vstack(drawn), levels[~np.isnan(levels)]
+    is_whole = not np.isnan(simulated[:, -1]).any()
+    gap = _largest_gap(levels, simulated.ravel() if is_whole else simulated[~np.isnan(simulated)])
+    envelope = simulated if is_whole else simulated[:, :0]
     scores = special.ndtri(levels)
     centred = (scores - scores.mean()) / (scores.std() or 1.0)
     squares = centred * centred
@@ -86,16 +87,21 @@ def run(context: Context) -> Outcome:
 
 def anderson_darling(levels: Array) -> Array:
     """Of sorted values that should be uniform, along the last axis. NaNs at its end are ignored."""
-    count, odd = np.sum(~np.isnan(levels), axis=-1), 2 * np.arange(levels.shape[-1]) + 1.0
-    lower, upper = np.log(levels), np.log(1 - levels)
-    if np.any(count < levels.shape[-1]):
-        lower, upper = np.nan_to_num(lower), np.nan_to_num(upper)
-    return -count - 2 * upper.sum(axis=-1) - (lower - upper) @ odd / np.maximum(count, 1)
+    count: Array | int = levels.shape[-1]
+    odd, lower, upper = 2 * np.arange(count) + 1.0, np.log(levels), np.log(1 - levels)
+    if np.isnan(levels[..., -1]).any():
+        is_known = ~np.isnan(levels)
+        count = is_known.sum(axis=-1)
+        lower, upper = np.where(is_known, lower, 0.0), np.where(is_known, upper, 0.0)
+    return -count - 2 * upper.sum(axis=-1) - (lower @ odd - upper @ odd) / np.maximum(count, 1)
 
 
 def _sorted_levels(data: Replicates, rng: np.random.Generator) -> Array:
     law, counts = data.law.count_part(data.y)
-    return np.sort(np.where(counts, law.quantile_residuals(data.y, rng), np.nan))
+    levels = law.quantile_residuals(data.y, rng)
+    levels = np.where(counts, levels, np.nan) if np.ndim(counts) else levels
+    levels.sort()
+    return levels
 
 
 def _which(context: Context) -> str:
@@ -105,9 +111,11 @@ def _which(context: Context) -> str:
 
 def _largest_gap(levels: Array, simulated: Array) -> float:
     """Measured from the simulated residuals, which fitting makes not quite uniform."""
-    grid = np.linspace(0.005, 0.995, 199)
-    expected = np.searchsorted(np.sort(simulated, axis=None), grid) / simulated.size
-    return float(np.abs(np.searchsorted(levels, grid) / len(levels) - expected).max())
+    observed, expected = (
+        np.bincount((_GAP_BINS * each).astype(np.intp), minlength=_GAP_BINS).cumsum() / len(each)
+        for each in (levels, simulated)
+    )
+    return float(np.abs(observed - expected).max())
 
 
 def _shape(sd: float, skewness: float, kurtosis: float) -> Shape:
@@ -165,4 +173,5 @@ CHECK = Check(
         needs.assumed_law,
     ),
     sought="a wrong shape",
+    is_excusable=True,
 )

@@ -37,6 +37,11 @@ def directed_search(context: Context) -> Search:
     return context.fit.remember("directed search", lambda: _search(context))
 
 
+def keep_directed_search(context: Context, same: Fit) -> None:
+    """For a fit with the same scores."""
+    same.remember("directed search", lambda: directed_search(context))
+
+
 def _search(context: Context) -> Search:
     found = context.search(list(_dictionary(context)), TIERS)
     # A precision is the subject of `variance`.

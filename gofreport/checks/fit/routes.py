@@ -1,7 +1,10 @@
 """The repair's search, led by the `mean` check's dictionary. Findings and the plan share it."""
 
+from itertools import pairwise
+
 from gofreport.checks.context import Context
-from gofreport.checks.fit.mean_search import directed_search
+from gofreport.checks.fit.mean_search import directed_search, keep_directed_search
+from gofreport.model.changes import SetErrors
 from gofreport.repair.scales import best_rescaling, shift_for
 from gofreport.repair.search import COLUMN_PRICE, Allows, Look, Step, best_step, grown
 
@@ -36,6 +39,19 @@ def scale_route(context: Context, allows: Allows | None = None) -> list[Step]:
 
     route = context.remember("scale route", lambda: find(None))
     return route if all(step.is_allowed(allows) for step in route) else find(allows)
+
+
+def keep_search_of_mean(before: Context, step: Step, after: Context) -> None:
+    """Robust errors and an estimated scale change no estimate, so the search need not run again."""
+    route, (move, *others) = before.recall("term route"), step.moves
+    if route is None or others or move not in (SetErrors("robust"), SetErrors("scale")):
+        return
+    if before.model.covariance.kind != "model" or before.model.own_groups:
+        return
+    keep_directed_search(before, after.fit)
+    fits = [after.fit, *(each.after.after(move) for each in route)]
+    steps = [Step(each.moves, *pair) for each, pair in zip(route, pairwise(fits), strict=True)]
+    after.remember("term route", lambda: steps)
 
 
 def _look(context: Context) -> Look:

@@ -38,7 +38,7 @@ def run(context: Context) -> Outcome:
     by_curvature = model.covariance.is_sandwich or model.has_related_residuals
     if by_curvature:
         pvalue = max(pvalue, _curvature_pvalue(fit))
-    best, low, high = profile.estimate()
+    best, low, high = profile.estimate() if context.is_shown else (power, power, power)
     estimate = when(not by_curvature, _estimate(best, low, high, fit is not context.fit))
     move = _move(profile, profile, power) if gains[power] > 0 else 0.0
     return Outcome(
@@ -68,7 +68,7 @@ def run(context: Context) -> Outcome:
             when(fit is not context.fit, f"It used a sample of {fit.model.n_rows:,} rows."),
         ),
         details={"power": best, "interval": (low, high), "shift": shift},
-        charts=(profile_chart(profile, best, low, high),),
+        charts=context.charts(lambda: (profile_chart(profile, best, low, high),)),
         fault=lambda: _fault(context, shift, estimate),
     )
 

@@ -201,4 +201,5 @@ CHECK = Check(
         needs.spread,
     ),
     sought="uneven spread",
+    is_excusable=True,
 )

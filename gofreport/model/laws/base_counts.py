@@ -31,7 +31,9 @@ class BaseCounts(ABC):
 
     @cached_property
     def excess(self) -> Array:
-        return np.asarray(self.alpha * self.mu ** (self.power - 1))
+        return np.asarray(
+            self.alpha * (self.mu if self.power == 2 else self.mu ** (self.power - 1))
+        )
 
     @abstractmethod
     def log_mass(self, y: Array) -> Array: ...
@@ -117,7 +119,7 @@ class PoissonCounts(BaseCounts):
 class NegativeBinomialCounts(BaseCounts):
     @cached_property
     def _size(self) -> Array:
-        return self.mu ** (2 - self.power) / self.alpha
+        return np.asarray((1.0 if self.power == 2 else self.mu ** (2 - self.power)) / self.alpha)
 
     def log_mass(self, y: Array) -> Array:
         return recursion.negative_binomial_log_mass(y, self._size, self.excess)
@@ -139,7 +141,7 @@ class NegativeBinomialCounts(BaseCounts):
         return variance, variance * (1 + 2 * q), variance * (1 + 6 * q * (1 + q))
 
     def draw(self, rng: np.random.Generator) -> Array:
-        return _poisson(rng, rng.standard_gamma(self._size) * self.excess)
+        return _poisson(rng, rng.standard_gamma(self._size, self.excess.shape) * self.excess)
 
 
 class GeneralisedPoissonCounts(BaseCounts):

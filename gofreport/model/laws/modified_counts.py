@@ -55,11 +55,13 @@ class ModifiedCountLaw(RowLaw):
     @classmethod
     def at(cls, family: RowFamily, link: Link, eta: Array) -> Self:
         assert isinstance(family, Counts)
-        alpha = np.expm1(np.minimum(eta[-1], _LOG_MEANS[1])) if family.has_estimated_shape else 0.0
+        alpha: Array | float = 0.0
+        if family.has_estimated_shape:
+            alpha = np.expm1(np.minimum(_shared(eta[-1]), _LOG_MEANS[1]))
         if family.base == "negative_binomial":
             alpha = np.maximum(alpha, LEAST_ALPHA)
         base = _BASES[family.base](np.exp(np.clip(eta[0], *_LOG_MEANS)), alpha, family.power)
-        zeros = _zero_part(family.second_link, eta[1]) if family.second_part else None
+        zeros = _zero_part(family.second_link, _shared(eta[1])) if family.second_part else None
         total, seen = base.mu, np.ones(())
         if family.is_cut:
             cut = np.array(float(family.cut))
@@ -74,7 +76,7 @@ class ModifiedCountLaw(RowLaw):
         logs, zeros = self.base.log_mass(y) + self._log_kept, self.zeros
         if self.family.is_cut:
             logs = np.where(y > self.family.cut, logs, -np.inf)
-        return logs if zeros is None else np.where(y == 0, np.logaddexp(logs, zeros.log_yes), logs)
+        return logs if zeros is None else np.logaddexp(logs, zeros.log_yes, out=logs, where=y == 0)
 
     def mass(self, y: Array) -> Array:
         return np.exp(self.log_density(y))
@@ -186,6 +188,12 @@ class ModifiedCountLaw(RowLaw):
             for moment, gap in zip(moments, powers(-self.mean), strict=True)
         ]
         return [np.maximum(moments[0], 1e-9), *moments[1:]]
+
+
+def _shared(eta: Array) -> Array:
+    """One value for all rows, if they have the same. That spares them most special functions."""
+    first = eta[..., :1]
+    return first if (eta[..., -1:] == first).all() and (eta == first).all() else eta
 
 
 def _zero_part(link: Link, eta: Array) -> _Zeros:

@@ -57,9 +57,10 @@ def negative_binomial_log_mass(counts: Array, size: Array, odds: Array) -> Array
 def tabulated(function: Callable[[Array, Array], Array], size: Array, counts: Array) -> Array:
     """`function(size, counts)`: from a table, where a data set's rows share their size."""
     shape = np.broadcast_shapes(np.shape(size), np.shape(counts))
-    if shape and np.ndim(size) == len(shape) and 0 <= 2 * np.max(counts) < shape[-1]:
+    if shape and np.ndim(size) and 0 <= 2 * np.max(counts) < shape[-1]:
         places = np.asarray(counts).astype(np.intp)
         if (size == size[..., :1]).all() and (places == counts).all() and places.min() >= 0:
             table = function(size[..., :1], np.arange(places.max() + 1.0))
-            return np.take_along_axis(table, np.broadcast_to(places, shape), axis=-1)
+            starts = np.arange(0, table.size, table.shape[-1]).reshape(size[..., :1].shape)
+            return table.take(places + starts)
     return function(size, counts)
