@@ -17,7 +17,7 @@ from gofreport.inference.probes import Features, Hit, Probe, Search, level_share
 from gofreport.inference.sandwich import residual_share
 from gofreport.inference.scores import MIN_EFFECTIVE_ROWS, z_score
 from gofreport.runtime.arrays import Array
-from gofreport.runtime.parallel import jobs_for, thread_map
+from gofreport.runtime.parallel import blocks, jobs_for, thread_map
 from gofreport.runtime.seeds import Seeds
 
 # Shares of a probe's level for absolute values and for squares; any split is valid. Squares are
@@ -30,6 +30,7 @@ _BLOCK, _PILOT_BLOCKS = 100, 4
 HUBER_BEND = 1.0
 _HUBER_STEPS = 30  # each lowers Huber's loss, and a rough fit is enough
 _ROUNDING = 1e-9
+_CACHED_VALUES = 60_000  # shuffles are worked on in parts that stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Exchangeable:
     residuals: Array
     basis: Array  # orthonormal; spans what fitting removed from them
     leverage: Array
-    sizes: Callable[[Array], tuple[Array, Array]]  # absolute and squared, for sets of residuals
+    sizes: Callable[[Array], tuple[Array, Array]]  # absolute and squared, as new arrays
 
 
 def permutation_search(
@@ -74,18 +75,24 @@ def permutation_search(
         """Sets x sizes x probes. The cube root of a chi-square is close to normal."""
         shares = []
         for is_absolute, sizes in zip((True, False), errors.sizes(residuals), strict=True):
-            centred = sizes - sizes.mean(axis=1, keepdims=True)
-            along = np.add.reduceat((centred @ directions.T) ** 2, starts, axis=1)
-            for k, levels in members.items() if is_absolute else ():
-                along[:, k] = _between_levels(sizes, levels)
-            total = np.sum(centred**2, axis=1) + _ROUNDING * sizes.mean(axis=1) ** 2
+            mean = sizes.mean(axis=1, keepdims=True)
+            sizes -= mean
+            along = np.add.reduceat((sizes @ directions.T) ** 2, starts, axis=1)
+            for k, (levels, counts) in members.items() if is_absolute else ():
+                along[:, k] = _between_levels(sizes @ levels + mean * counts, counts, mean)
+            total = np.einsum("ij,ij->i", sizes, sizes) + _ROUNDING * mean[:, 0] ** 2
             shares.append(along / np.maximum(total, 1e-300)[:, None])
         return np.cbrt(np.stack(shares, axis=1))
 
     def shuffled(*label: str | int) -> Array:
-        draws = seeds.generator(*label).permuted(np.tile(pool, (_BLOCK, 1)), axis=1)
-        draws -= draws @ basis @ basis.T
-        return explained(draws / deflation)
+        rng, parts = seeds.generator(*label), []
+        for part in blocks(_BLOCK, _CACHED_VALUES // len(pool)):
+            draws = np.tile(pool, (part.stop - part.start, 1))
+            rng.permuted(draws, axis=1, out=draws)
+            draws -= draws @ basis @ basis.T
+            draws /= deflation
+            parts.append(explained(draws))
+        return np.vstack(parts)
 
     n_blocks = -(-n_resamples // _BLOCK)
     n_jobs = jobs_for(_BLOCK * len(pool), n_jobs)
@@ -122,19 +129,20 @@ def _resistant_residuals(residuals: Array, basis: Array) -> Array:
     return residuals
 
 
-def _members(codes: Array) -> Array:
-    """Rows x levels."""
-    return (codes[:, None] == np.unique(codes)).astype(float)
+def _members(codes: Array) -> tuple[Array, Array]:
+    """Rows x levels, and the rows in each level."""
+    levels, counts = np.unique(codes, return_counts=True)
+    return (codes[:, None] == levels).astype(float), counts
 
 
-def _between_levels(sizes: Array, members: Array) -> Array:
+def _between_levels(totals: Array, counts: Array, mean: Array) -> Array:
     """The sum of squares between levels, as Bartlett's test measures it: by ratios.
 
     A level with half the spread then counts about as much as one with double. Each level gets
     one average row more, so that a few tied rows cannot give a spread of zero.
     """
-    counts, overall = members.sum(axis=0) + 1, np.abs(sizes.mean(axis=1, keepdims=True)) + 1e-300
-    ratios = (np.maximum(sizes @ members, 0) / overall + 1) / counts
+    counts, overall = counts + 1, np.abs(mean) + 1e-300
+    ratios = (np.maximum(totals, 0) / overall + 1) / counts
     return 2 * overall[:, 0] ** 2 * ((ratios - 1 - np.log(ratios)) @ counts)
 
 

@@ -10,6 +10,7 @@ from gofreport.model.laws.base import GlmLaw
 from gofreport.model.response import Response
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.seeds import Seeds
+from gofreport.solvers.counts import draw
 from gofreport.solvers.glm_batch import refit_all
 from gofreport.solvers.linalg import inverse_factor, triangular_factor, weighted_design
 
@@ -60,8 +61,8 @@ class _Simulator:
                 moved = response.link.mean(self.eta + hidden)
                 moved = np.where(response.family.allows_mean(moved), moved, law.mean)
                 law = replace(law, mean=response.family.clip_mean(moved))
-            y = law.sample(rng, BLOCK)
-            eta = refit_all(y, response, self.design, self.eta, float(law.dispersion))
+            y = draw(law, rng, BLOCK)
+            mean = refit_all(y, response, self.design, self.eta, float(law.dispersion))
             df_residual = self.design.shape[0] - self.design.shape[1]
-            law = replace(law, mean=response.mean(eta)).fitted_to(y, df_residual)
+            law = replace(law, mean=mean).fitted_to(y, df_residual)
         return Replicates(y, law, self.leverage)

@@ -67,7 +67,10 @@ def _skew(refit: Refit) -> Array:
 def _absolute_sizes(skew: Array | float, residuals: Array) -> Array:
     sizes = np.abs(residuals)
     balance = np.sign(residuals).mean(axis=-1, keepdims=True)
-    return sizes - (balance + sizes.mean(axis=-1, keepdims=True) * skew / 2) * residuals
+    if np.any(skew):
+        balance = balance + sizes.mean(axis=-1, keepdims=True) * skew / 2
+    sizes -= balance * residuals
+    return sizes
 
 
 def both_sizes(skew: float, residuals: Array) -> tuple[Array, Array]:

@@ -71,15 +71,14 @@ class BaseCounts(ABC):
         spread = _SDS * np.sqrt(self.cumulants()[0])
         return self.mu - spread, self.mu + spread + _TAIL_LENGTHS * self.tail_length
 
-    def nodes(self, cut: int) -> tuple[Array, Array]:
-        """Counts and weights, nodes x rows, that stand for a sum over all counts."""
+    def nodes(self, cut: int) -> list[tuple[Array, Array | float]]:
+        """Sets of counts with their weights, nodes x rows, that stand for a sum over all counts."""
         low, high = self.reach()
         count = cut + min(EXACT_COUNTS, int(high.max()) + 1)
-        exact = np.arange(count, dtype=float)[:, None] + np.zeros(len(self.mu))
+        exact = np.arange(count, dtype=float)[:, None], 1.0
         if high.max() < count:
-            return exact, np.ones_like(exact)
-        points, weights = _integral(np.maximum(low, count - 0.5), high)
-        return np.vstack([exact, points]), np.vstack([np.ones_like(exact), weights])
+            return [exact]
+        return [exact, _integral(np.maximum(low, count - 0.5), high)]
 
     def first_beyond(self, start: Array, masses: Array) -> Array:
         """The count at which the masses from `start` on add up to these. All is flat."""

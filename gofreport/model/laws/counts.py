@@ -1,5 +1,6 @@
 """Laws of a counted response. `y` is the count over its trials or exposure."""
 
+from abc import abstractmethod
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +22,13 @@ class CountLaw(GlmLaw):
     def mass(self, y: Array) -> Array:
         return np.exp(self.log_density(y))
 
-    def _by_recursion(self, y: Array, a: Array | float, b: Array) -> tuple[Array, Array]:
+
+class RecursiveCountLaw(CountLaw):
+    @abstractmethod
+    def step(self) -> tuple[Array | float, Array]:
+        """The `a` and `b` with P(k) = P(k - 1) (a + b / k)."""
+
+    def cdf_and_mass(self, y: Array) -> tuple[Array, Array]:
         y, mean, weights = np.broadcast_arrays(y, self.mean, self.weights)
 
         def exact(far: Array) -> tuple[Array, Array]:
@@ -29,18 +36,18 @@ class CountLaw(GlmLaw):
             return law.cdf(y[far]), law.mass(y[far])
 
         log_zero = self.log_density(np.zeros(1))
-        return recursion.cdf_and_mass(self._counts(y), 0, log_zero, a, b, exact)
+        return recursion.cdf_and_mass(self._counts(y), 0, log_zero, *self.step(), exact)
 
 
-class PoissonLaw(CountLaw):
+class PoissonLaw(RecursiveCountLaw):
     def _draw(self, rng: np.random.Generator, mu: Array) -> Array:
         return rng.poisson(np.minimum(mu * self.weights, 1e18)) / self.weights
 
     def cdf(self, y: Array) -> Array:
         return special.gammaincc(self._counts(y) + 1, self.mean * self.weights)
 
-    def cdf_and_mass(self, y: Array) -> tuple[Array, Array]:
-        return self._by_recursion(y, 0.0, self.mean * self.weights)
+    def step(self) -> tuple[float, Array]:
+        return 0.0, self.mean * self.weights
 
     def log_density(self, y: Array) -> Array:
         count, rate = self._counts(y), self.mean * self.weights
@@ -74,7 +81,7 @@ class BinomialLaw(CountLaw):
         return np.where(count <= trials, possible, -np.inf)
 
 
-class NegativeBinomialLaw(CountLaw):
+class NegativeBinomialLaw(RecursiveCountLaw):
     family: NegativeBinomial
 
     def _parameters(self, mu: Array) -> tuple[Array, Array]:
@@ -93,7 +100,5 @@ class NegativeBinomialLaw(CountLaw):
         size, odds = self._parameters(self.mean)
         return recursion.negative_binomial_log_mass(self._counts(y), size, odds)
 
-    def cdf_and_mass(self, y: Array) -> tuple[Array, Array]:
-        return self._by_recursion(
-            y, *recursion.negative_binomial_step(*self._parameters(self.mean))
-        )
+    def step(self) -> tuple[Array, Array]:
+        return recursion.negative_binomial_step(*self._parameters(self.mean))

@@ -28,7 +28,7 @@ _BASES: dict[str, type[BaseCounts]] = {
     "generalised_poisson": GeneralisedPoissonCounts,
 }
 _LOG_MEANS, _LOGITS = (-30.0, 40.0), 200.0  # beyond these nothing changes but the risk of overflow
-_REDRAWS, _BLOCK_ROWS = 4, 5000
+_REDRAWS, _BLOCK_ROWS = 4, 1000
 
 
 class _Zeros(NamedTuple):
@@ -119,11 +119,13 @@ class ModifiedCountLaw(RowLaw):
         parts = []
         for rows in blocks(len(self.mean), _BLOCK_ROWS):
             law = self.take(rows)
-            counts, weights = law.base.nodes(self.family.cut)
-            masses = weights * law.mass(counts)
-            masses /= np.maximum(masses.sum(axis=0), 1e-300)
-            rooted = np.where(masses > 0, law.scores(counts), 0.0) * np.sqrt(masses)
-            parts.append(np.einsum("ajn,bjn->nab", rooted, rooted))
+            products, total = 0.0, 0.0
+            for counts, weights in law.base.nodes(self.family.cut):
+                masses = weights * law.mass(counts)
+                scores = np.where(masses > 0, law.scores(counts), 0.0)
+                products += np.einsum("ajn,bjn->abn", scores * masses, scores)
+                total += masses.sum(axis=0)
+            parts.append(np.transpose(products / np.maximum(total, 1e-300), (2, 0, 1)))
         return np.concatenate(parts)
 
     def sample(self, rng: np.random.Generator, n_draws: int) -> Array:

@@ -25,20 +25,23 @@ def cdf_and_mass(
     """
     shape = counts.shape
     is_far = (counts > first + MOST_STEPS) | ~(log_first > _LEAST_LOG_MASS)
-    steps = np.where(is_far, 0, np.maximum(counts - first, 0)).astype(np.uint8).ravel()
+    masses = np.exp(log_first, out=np.empty(shape))
+    cdf, order = masses.copy(), np.flatnonzero((counts > first) & ~is_far)
     # Sorted, the entries that need a further step are always the last ones.
-    order = np.argsort(steps, kind="stable")
-    log_first, a, b = (np.broadcast_to(each, shape).ravel()[order] for each in (log_first, a, b))
-    mass = np.exp(log_first)
+    steps = (counts.take(order) - first).astype(np.uint8)
+    order = order[np.argsort(steps, kind="stable")]
+    mass, b = masses.take(order), np.broadcast_to(b, shape).take(order)
+    a = np.broadcast_to(a, shape).take(order) if np.ndim(a) else np.broadcast_to(a, len(order))
     total = mass.copy()
     for k, start in enumerate(np.cumsum(np.bincount(steps))[:-1], first + 1):
         mass[start:] *= a[start:] + b[start:] * (1 / k)
         total[start:] += mass[start:]
-    cdf, masses = np.empty(shape), np.empty(shape)
     cdf.ravel()[order], masses.ravel()[order] = np.minimum(total, 1.0), mass
     if is_far.any():
         cdf[is_far], masses[is_far] = exact(is_far)
-    return cdf * (counts >= first), masses * (counts >= first)
+    if (is_cut := counts < first).any():
+        cdf[is_cut] = masses[is_cut] = 0
+    return cdf, masses
 
 
 def negative_binomial_step(size: Array, odds: Array) -> tuple[Array, Array]:

@@ -24,7 +24,8 @@ from gofreport.scripts.statsmodels.scope import declare, outside_names, still_fi
 from gofreport.scripts.statsmodels.second_part import added_features, formula_design, formula_terms
 from gofreport.scripts.statsmodels.source import ROWS, Source
 from gofreport.scripts.statsmodels.spelling import Spelling
-from gofreport.scripts.statsmodels.syntax import names_in
+from gofreport.scripts.statsmodels.syntax import names_in, sides
+from gofreport.scripts.statsmodels.text_factors import text_factors
 from gofreport.scripts.writer import Unwritable
 
 _MODULES = {"np": np, "numpy": np, "pd": pd}
@@ -132,6 +133,13 @@ class FormulaFit(Design):
         (table,) = selection.write({self.source.name: self.source.table}, has_arrays).values()
         first = [_wrapped(formula), f"data={table}" if name == "GEE" else table]
         return maker(name, True, listing), first, formula
+
+    def text_factors(self, moves: Sequence[Move], other_code: str) -> tuple[str, ...]:
+        """Those that patsy would read slowly."""
+        if self.spelling.engine != "patsy":
+            return ()
+        factors = [factor for term in self._draft(moves).terms() for factor in term]
+        return text_factors(self.data, factors, f"{sides(self.formula)[0]} {other_code}")
 
     def second_design(self, moves: Sequence[Move], listing: Listing, key: str) -> str | None:
         if self._second_terms is None:

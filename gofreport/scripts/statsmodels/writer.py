@@ -35,6 +35,7 @@ from gofreport.scripts.statsmodels.losses import LossEstimator
 from gofreport.scripts.statsmodels.random_part import free_option
 from gofreport.scripts.statsmodels.rows import Selection
 from gofreport.scripts.statsmodels.second_part import keyword
+from gofreport.scripts.statsmodels.text_factors import TextFactorScript
 from gofreport.scripts.statsmodels.two_part import TwoPartEstimator
 from gofreport.scripts.writer import Script, Unwritable, Writer
 
@@ -140,6 +141,7 @@ class ResultsWriter(Writer):
         maker, first, formula = design.write(moves, target.name, selection, read)
         given = [f"{k}={selection.fill(v)}" for k, v in read.items() if not k.startswith("cov ")]
         options = [*_error_arguments(errors, selection), *estimator.solver(target)]
+        other_code = " ".join([*listing.lines, *given, *options])
         effects = self.model.covariance.effects if target.name == "MixedLM" else None
         if effects and not effects.are_correlated:
             listing.lines.append(call(f"mixed = {maker}(", [*first, *given]))
@@ -150,7 +152,11 @@ class ResultsWriter(Writer):
         else:
             listing.lines.append(_fitted(f"fit = {maker}(", [*first, *given], options))
         _import_modules(listing)
-        return Script(str(listing), listing.inputs, selection.rows, formula)
+        fields = str(listing), listing.inputs, selection.rows, formula
+        if isinstance(design, FormulaFit) and first[-1] == "data":
+            columns = design.text_factors(moves, other_code)
+            return TextFactorScript(*fields, columns=columns) if columns else Script(*fields)
+        return Script(*fields)
 
     def _estimator(self, moves: Sequence[Move]) -> Estimator:
         own = self.design.estimator
