@@ -19,6 +19,7 @@ _SEARCH_ROWS, _SEARCH_CELLS, _MOST_STARTS, _STEPS = 800, 2e6, 40, 6
 _ONE_BY_ONE, _POOL = 10, 200
 _CUTS = (3.0, 4.0, 6.0, 10.0)
 _SINGULAR = 1e-6
+_FEW_COLUMNS = 12
 _NORMAL_MAD = float(special.ndtri(0.75))
 
 
@@ -76,7 +77,8 @@ class Prior:
         return float(special.gammaln(size + 1) + mixed - np.log(size * (size + 1)))
 
     def _shares(self, rows: Array) -> Array:
-        return self._leverage[rows, None] ** np.arange(3) / self._totals
+        own = self._leverage[rows]
+        return np.array([np.ones(len(own)), own, own * own]).T / self._totals
 
 
 def log_f_tail(statistic: float, size: int, df: float) -> float:
@@ -94,7 +96,8 @@ def local_scales(residuals: Array, X: Array, columns: Array, rows: Array) -> Arr
     Its log is linear in the columns. It is never below the overall size, and never beyond the
     range seen in the other rows.
     """
-    others = np.setdiff1d(np.arange(0, len(residuals), len(residuals) // 5000 + 1), rows)
+    others = np.arange(0, len(residuals), len(residuals) // 5000 + 1)
+    others = others[~np.isin(others, rows)]
     sizes = np.abs(residuals[others])
     # Ties can make the median zero, so half of the mean size is a floor.
     overall = max(float(np.median(sizes)), float(sizes.mean()) / 2, 1e-300) / _NORMAL_MAD
@@ -123,7 +126,7 @@ def trimmed_residuals(
     # The ridge leaves whatever the kept rows do not determine as the full fit has it.
     ridge = _SINGULAR * size / n_rows * np.eye(rank)
     for _ in range(_STEPS):
-        grams = np.array([(part := design.compress(own, axis=0)).T @ part for own in kept])
+        grams = _grams(design, kept)
         steps = np.linalg.solve(grams + ridge, (kept * target @ design)[..., None])[..., 0]
         squares = (target - steps @ design.T) ** 2
         kept = squares <= np.partition(squares, half - 1)[:, [half - 1]]
@@ -136,6 +139,14 @@ def trimmed_residuals(
     step = np.linalg.solve(part.T @ part + ridge, target[inner] @ part)
     scale = np.sqrt(np.mean((target[inner] - part @ step) ** 2))
     return (residuals - basis @ step) / max(scale, 1e-12 * np.abs(target).max(), 1e-300)
+
+
+def _grams(design: Array, subsets: Array) -> Array:
+    if design.shape[1] > _FEW_COLUMNS:
+        return np.array([(part := design.compress(own, axis=0)).T @ part for own in subsets])
+    columns = np.ascontiguousarray(design.T)
+    products = (columns[:, None] * columns).reshape(-1, len(design))
+    return (subsets.astype(float) @ products.T).reshape(len(subsets), len(columns), len(columns))
 
 
 def _far_from(scores: Array, most: int) -> tuple[Array, list[int]]:

@@ -184,16 +184,20 @@ class Features:
             return values**2 if probe.shape == "square" else values * (values**2 - 2)
         # Always a new array, since directions are written over it.
         if probe.shape == "linear":
-            return first.at(self._rows).astype(float)[None]
+            return self._floats(first)[None]
         if probe.shape == "log":
-            return winsorised(np.log(first.at(self._rows), dtype=float))[None]
-        ranks = self._kept(
-            first, "ranks", lambda: uniform_scores(first.at(self._rows).astype(float))
-        )
+            logs = self._kept(
+                first, "clipped logs", lambda: winsorised(np.log(self._floats(first)))
+            )
+            return logs.copy()[None]
+        ranks = self._kept(first, "ranks", lambda: uniform_scores(self._floats(first)))
         if probe.shape in _WAVES:
             slowest = self._kept(first, "slowest wave", lambda: np.cos(np.pi * ranks))
             return _cosines(slowest, _WAVES[probe.shape])
         return (ranks.copy() if probe.shape == "trend" else (ranks - 0.5) ** 2)[None]
+
+    def _floats(self, variable: Variable) -> Array:
+        return variable.at(self._rows).astype(float)
 
     def _kept(self, variable: Variable, name: str, compute: Callable[[], Array]) -> Array:
         """For the searches on changed models, unless that would take much memory."""

@@ -14,6 +14,7 @@ from scipy import special
 from gofreport.inference.directions import orthogonal_directions
 from gofreport.inference.sandwich import cluster_sums, residual_share, sandwich, studentised
 from gofreport.runtime.arrays import Array
+from gofreport.runtime.caching import cached_property
 from gofreport.runtime.parallel import blocks
 from gofreport.solvers.linalg import leverages, orthonormal_basis
 
@@ -98,13 +99,15 @@ class Scores:
 
         They are written over `features`, which on a million rows saves most of the memory.
         """
-        directions = np.multiply(features, self.root_weight, out=features)
-        before = np.einsum("ij,ij->i", directions, directions)
+        directions = features
+        if self._is_weighted:
+            directions *= self.root_weight
         spanned = directions @ self.basis
         for rows in blocks(len(self.values), max(_BLOCK_ELEMENTS // max(len(spanned), 1), 1000)):
             directions[:, rows] -= spanned @ self.basis[rows].T
         after = np.einsum("ij,ij->i", directions, directions)
-        directions /= np.sqrt(np.where(after > _SPANNED**2 * before, after, np.inf))[:, None]
+        before = after + np.einsum("ij,ij->i", spanned, spanned)
+        directions *= np.where(after > _SPANNED**2 * before, after, np.inf)[:, None] ** -0.5
         return directions
 
     def final_directions(self, features: Array) -> Array:
@@ -166,13 +169,20 @@ class Scores:
             pvalue = special.fdtrc(size, self.df - size, explained / size / left)
         else:
             pvalue = special.chdtrc(size, explained / self._scale)
-        inflated = studentised(self.values, self.leverage)
-        covariance = rotation @ sandwich(directions.T, inflated, self.clusters) @ rotation.T
+        covariance = rotation @ sandwich(directions.T, self._inflated, self.clusters) @ rotation.T
         robust = scores @ np.linalg.lstsq(covariance, scores, rcond=1e-10)[0]
         pvalue = max(pvalue, special.chdtrc(size, robust))
         return float(z_score(pvalue)), float(pvalue)
 
-    @property
+    @cached_property
+    def _is_weighted(self) -> bool:
+        return bool((self.root_weight != 1).any())
+
+    @cached_property
+    def _inflated(self) -> Array:
+        return studentised(self.values, self.leverage)
+
+    @cached_property
     def _scale(self) -> float:
         if self.probabilities is not None:
             return 1 + OVERFIT_INFLATION * self.basis.shape[1] / len(self.values)

@@ -15,11 +15,13 @@ from gofreport.model.record import Origin, Regression, Rows
 from gofreport.model.response import Response
 from gofreport.model.structure import Grouping, Structure, Units, time_blocks
 from gofreport.model.terms import Function, Term, Variable
-from gofreport.runtime.arrays import Array
+from gofreport.runtime.arrays import Array, empty_design
 from gofreport.runtime.caching import cached_property
+from gofreport.runtime.parallel import blocks
 
 # Relative to a column's centre, anything smaller is rounding error.
 _ROUNDING = 1e-12
+_CACHED_VALUES, _MOST_COPIED = 30_000, 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,11 +236,16 @@ def canonical_model(
         matrix = covariance.matrix * np.outer(data.scales, data.scales)
         covariance = replace(covariance, matrix=matrix)
     eta = model.user_predictor()
+
+    def in_order(variable: Variable) -> Variable:
+        is_small = len(data.order) * (len(model.variables) + len(candidates)) <= _MOST_COPIED
+        return variable.take(data.order) if is_small else replace(variable, order=data.order)
+
     return CanonicalModel(
         **vars(data),
         terms=model.terms,
-        variables={v.name: replace(v, order=data.order) for v in model.variables},
-        candidates=tuple(replace(v, order=data.order) for v in candidates),
+        variables={v.name: in_order(v) for v in model.variables},
+        candidates=tuple(map(in_order, candidates)),
         response_name=model.response_name,
         rows=model.rows,
         covariance=covariance,
@@ -269,7 +276,15 @@ def standardise(X: Array, centre: bool, rows: Array | None = None) -> tuple[Arra
 
     A column with no variation left becomes zero, with scale 1.
     """
-    Z = np.array(X, order="C") if rows is None else np.ascontiguousarray(X[rows])
+    Z = empty_design(len(X if rows is None else rows), X.shape[1])
+    if rows is None:
+        Z[:] = X
+    elif X.flags.f_contiguous and Z.flags.f_contiguous:
+        for column, target in zip(X.T, Z.T, strict=True):
+            target[:] = column[rows]
+    else:
+        for part in blocks(len(rows), _CACHED_VALUES // max(X.shape[1], 1)):
+            Z[part] = X[rows[part]]
     centres = Z.mean(axis=0) if centre else np.zeros(Z.shape[1])
     Z -= centres
     scales = np.sqrt(np.einsum("ij,ij->j", Z, Z) / len(Z))

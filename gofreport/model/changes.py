@@ -107,7 +107,7 @@ class Reexpress:
             return replace(dated, variables={**model.variables, name: new})
         old = model.variables[name].values
         ratio = np.divide(new.values, old, out=np.zeros(len(old)), where=old != 0)
-        X, centres, scales = model.X.copy(), model.centres.copy(), model.scales.copy()
+        X, centres, scales = model.X.copy("K"), model.centres.copy(), model.scales.copy()
         names, terms, units = list(model.names), list(model.terms), model.column_units.copy()
         for k, term in enumerate(terms):
             if name not in term.variables:

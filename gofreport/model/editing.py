@@ -6,7 +6,7 @@ import numpy as np
 
 from gofreport.model.canonical import CanonicalModel, standardise
 from gofreport.model.terms import Term
-from gofreport.runtime.arrays import Array
+from gofreport.runtime.arrays import Array, side_by_side
 
 
 def with_term(model: CanonicalModel, term: Term, columns: Array) -> CanonicalModel:
@@ -18,7 +18,7 @@ def with_term(model: CanonicalModel, term: Term, columns: Array) -> CanonicalMod
         names = [term.name] if count == 1 else [f"{term.name}[{k}]" for k in range(count)]
     places = tuple(range(model.n_columns, model.n_columns + count))
     return model.changed(
-        X=np.c_[model.X, columns],
+        X=side_by_side(model.X, columns),
         centres=np.r_[model.centres, centres],
         scales=np.r_[model.scales, scales],
         column_units=np.r_[model.column_units, np.ones(count)],
@@ -41,7 +41,7 @@ def without_columns(model: CanonicalModel, columns: list[int]) -> CanonicalModel
     left = tuple(term for term in terms if term.columns)
     used = {name for term in left for name in term.variables}
     return model.changed(
-        X=np.ascontiguousarray(model.X[:, kept]),
+        X=side_by_side(model.X[:, kept]),
         centres=model.centres[kept],
         scales=model.scales[kept],
         column_units=model.column_units[kept],

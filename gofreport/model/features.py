@@ -94,8 +94,8 @@ class Feature:
             groups = model.grouping(model.covariance.grouping).codes
             return (np.bincount(groups, first.values) / np.bincount(groups))[groups, None]
         if self.shape == "product":
-            products = first.design_columns()[:, :, None] * others[0].design_columns()[:, None, :]
-            return products.reshape(model.n_rows, -1)
+            products = first.design_columns().T[:, None] * others[0].design_columns().T
+            return products.reshape(-1, model.n_rows).T
         return self.curve(model, first.values)
 
     def curve(self, model: CanonicalModel, at: Array) -> Array:
@@ -108,7 +108,7 @@ class Feature:
         is_linear = model.intercept and replace(self, shape="linear").is_in(model)
         centred = at - variable.values.mean() * is_linear
         square = centred * centred
-        return square[:, None] if self.shape == "square" else np.c_[square, square * centred]
+        return square[:, None] if self.shape == "square" else np.array([square, square * centred]).T
 
     def is_in(self, model: CanonicalModel) -> bool:
         """Whether a one-column feature of one variable is a term of the model already."""

@@ -18,7 +18,6 @@ from gofreport.runtime.caching import Remembering, cached_property
 # user's formula does to it.
 Function = Literal["", "log", "log1p", "elapsed", "entered"]
 _MAX_DUMMIES = 49
-_MOST_KEPT_ROWS = 50_000
 
 
 class Role(Enum):
@@ -46,16 +45,14 @@ class Variable(Remembering):
     stored: Array
     code: str
     levels: tuple[str, ...] | None = None
-    # A permutation of `stored`, applied on reading: sorting every variable would copy the design.
+    # A permutation of `stored`, applied on reading, so that a large design is not copied.
     order: Array | None = None
     role: Role = Role.DATA
     is_date: bool = False  # a factor whose levels are pandas dates
 
     @property
     def values(self) -> Array:
-        if self.order is None or len(self.stored) > _MOST_KEPT_ROWS:
-            return self.at(slice(None))
-        return self.remember("values", lambda: self.at(slice(None)))
+        return self.at(slice(None))
 
     def at(self, rows: Array | slice) -> Array:
         return self.stored[rows if self.order is None else self.order[rows]]
@@ -85,7 +82,7 @@ class Variable(Remembering):
         if self.levels is None:
             return np.asarray(values, dtype=float)[:, None]
         common = np.argsort(-np.bincount(values), kind="stable")[1 : 1 + _MAX_DUMMIES]
-        return (values[:, None] == common).astype(float)
+        return (values == common[:, None]).astype(float).T
 
 
 @dataclass(frozen=True)

@@ -274,7 +274,10 @@ def _rough(fit: Fit, option: Option) -> tuple[float, int] | None:
         AddTerm(Feature("linear", (option.operand,))) if isinstance(option, Reexpress) else option
     )
     features = term.features(model) if isinstance(term, AddToPart) else [term.feature]
-    directions = scores.directions(np.vstack([each.columns(model).T for each in features]))
+    columns = [each.columns(model).T for each in features]
+    directions = scores.directions(
+        np.concatenate(columns, out=np.empty((sum(map(len, columns)), model.n_rows)))
+    )
     spread, axes = np.linalg.eigh(directions @ directions.T)
     if not (kept := spread > 1e-8).any():
         return None

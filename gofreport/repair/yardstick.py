@@ -78,7 +78,7 @@ def _misfit_of_errors(errors: Array, spread: float) -> float:
     variance = float(squares.mean())
     normal = np.log(2 * np.pi * variance) + 1
     for _ in range(_SCALE_ROUNDS):
-        variance = float(np.mean(squares * (df + 1) / (df + squares / variance)))
+        variance *= (df + 1) * float((squares / (df * variance + squares)).sum()) / len(squares)
     constant = np.log(df * variance) + 2 * special.betaln(0.5, df / 2)
     student = constant + (df + 1) * np.mean(np.log1p(squares / (df * variance)))
     return len(errors) * float(min(normal, student))

@@ -12,6 +12,8 @@ from gofreport.runtime.limits import require_room
 
 Array = NDArray[Any]
 
+_TALL, _NARROW = 300, 64
+
 
 def column_names(data: Any) -> list[str] | None:
     """The column names of a pandas or polars frame; None for anything else."""
@@ -83,3 +85,14 @@ def _as_floats(data: Any, argument: str) -> Array:
             f"`{argument}` must hold real numbers only ({error}). "
             "Encode text and categories as numbers first."
         ) from None
+
+
+def empty_design(n_rows: int, n_columns: int) -> Array:
+    """Stored by column if it is tall and narrow, since NumPy loops slowly over short rows."""
+    is_narrow = n_rows >= _TALL and n_columns <= _NARROW
+    return np.empty((n_rows, n_columns), order="F" if is_narrow else "C")
+
+
+def side_by_side(*parts: Array) -> Array:
+    joined = empty_design(len(parts[0]), sum(part.shape[1] for part in parts))
+    return np.concatenate(parts, axis=1, out=joined)

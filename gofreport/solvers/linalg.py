@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from gofreport.runtime.arrays import Array
+from gofreport.runtime.arrays import Array, empty_design
 from gofreport.runtime.parallel import blocks
 
 BLOCK_ELEMENTS = 400_000
@@ -20,7 +20,7 @@ def row_blocks(n_rows: int, n_columns: int) -> list[slice]:
 
 def weighted_design(X: Array, root_weight: Array, intercept: bool) -> Array:
     """`root_weight * [1, X]` as a new array."""
-    design = np.empty((len(X), X.shape[1] + intercept))
+    design = np.empty_like(X, dtype=float, shape=(len(X), X.shape[1] + intercept))
     if intercept:
         design[:, 0] = root_weight
     np.einsum("ij,i->ij", X, root_weight, out=design[:, int(intercept) :])
@@ -82,7 +82,7 @@ def orthonormal_basis(X: Array, root_weight: Array, intercept: bool) -> tuple[Ar
 
 def basis_from(X: Array, root_weight: Array, intercept: bool, inverse: Array) -> Array:
     """`root_weight * [1, X] @ inverse`."""
-    basis = np.empty((len(X), inverse.shape[1]))
+    basis = empty_design(len(X), inverse.shape[1])
     # A wide triangular factor is taken in panels, to skip its zeros.
     panels = [(slice(None), slice(None))]
     if len(inverse) > 2 * _PANEL and not np.tril(inverse, -1).any():
@@ -90,7 +90,10 @@ def basis_from(X: Array, root_weight: Array, intercept: bool, inverse: Array) ->
     for rows in blocks(len(X), max(_CACHED_ELEMENTS // max(len(inverse), 1), 4 * len(inverse))):
         design = weighted_design(X[rows], root_weight[rows], intercept)
         for used, made in panels:
-            np.matmul(design[:, used], inverse[used, made], out=basis[rows, made])
+            if basis.flags.f_contiguous:
+                np.matmul(inverse[used, made].T, design[:, used].T, out=basis[rows, made].T)
+            else:
+                np.matmul(design[:, used], inverse[used, made], out=basis[rows, made])
     return basis
 
 

@@ -58,6 +58,12 @@ class Suspects:
 
 def deciding_rows(context: Context, worst_pvalue: float) -> list[Suspects]:
     """The sets that move a coefficient enough and whose p-value is small, most surprising first."""
+    return context.fit.remember(
+        ("deciding rows", worst_pvalue), lambda: _search(context, worst_pvalue)
+    )
+
+
+def _search(context: Context, worst_pvalue: float) -> list[Suspects]:
     fit, model, residuals = context.fit, context.model, context.fit.residuals()
     most = min(max(MOST_ROWS, MOST_SHARE * model.n_rows), MOST_SHARE_OF_FEW * model.n_rows)
     most = int(min(most, residuals.df - MIN_DF))

@@ -184,7 +184,7 @@ def _without(context: Context, flagged: Array) -> Fit | None:
     if len(flagged) > _MAX_SHARE_OF_ROWS * n_rows:
         return None
     rows = np.arange(n_rows) if sample is None else sample
-    return context.fit.after(KeepRows(np.setdiff1d(rows, flagged)))
+    return context.fit.after(KeepRows(rows[~np.isin(rows, flagged)]))
 
 
 CHECK = Check(

@@ -8,6 +8,7 @@ from scipy import special
 from gofreport.inference.sandwich import cluster_sums
 from gofreport.inference.scores import MIN_EFFECTIVE_ROWS, OVERFIT_INFLATION, Scores, z_score
 from gofreport.runtime.arrays import Array
+from gofreport.runtime.caching import cached_property
 from gofreport.solvers.linalg import leverages, orthonormal_basis
 
 _RANK = 1e-8
@@ -94,7 +95,7 @@ class StackedScores(Scores):
             pvalue = float(np.maximum(pvalue, _hotelling(cluster_sums(parts, self.clusters))))
         return float(z_score(pvalue)), pvalue
 
-    @property
+    @cached_property
     def _scale(self) -> float:
         return 1 + OVERFIT_INFLATION * self.basis.shape[1] / len(self.values)
 

@@ -25,7 +25,15 @@ from gofreport.fits.glm.spread import glm_spread
 from gofreport.fits.interface import MEAN, MIN_DF, Fit
 from gofreport.inference.scores import Scores
 from gofreport.model.canonical import CanonicalModel
-from gofreport.model.changes import AddTerm, Change, Reexpress, SetErrors, SetFamily, SetUnits
+from gofreport.model.changes import (
+    AddTerm,
+    Change,
+    Reexpress,
+    SetErrors,
+    SetFamily,
+    SetLink,
+    SetUnits,
+)
 from gofreport.model.laws.base import GlmLaw
 from gofreport.model.laws.lookup import why_no_law
 from gofreport.model.response import Response
@@ -126,6 +134,11 @@ class GlmFit(Fit):
                 solution = self._any_refit.solution
                 is_near = solution.converged and model.response.link == self.model.response.link
                 changed._start = solution.eta if is_near else None
+        elif isinstance(change, SetLink):
+            with suppress(NotApplicable), np.errstate(all="ignore"):
+                if (refit := self._any_refit).solution.converged and not refit.bias_reduced:
+                    start = change.link.predictor(refit.mu)
+                    changed._start = start if np.isfinite(start).all() else None
         return changed
 
     def _columns_after(self, change: Change, model: CanonicalModel) -> Array | None:

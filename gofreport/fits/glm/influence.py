@@ -23,9 +23,9 @@ class GlmInfluence(Influence):
         allowed = model.covariance.allowance
         self.dispersion = refit.estimated_dispersion if allowed else refit.assumed_dispersion
         units = model.user_scales[refit.columns]
-        errors = np.sqrt(self.dispersion * np.diag(refit.unscaled_covariance))
+        self._errors = np.sqrt(self.dispersion * np.diag(refit.unscaled_covariance))
         self.slopes = refit.by_name(model.names, refit.solution.coef / units)
-        self.errors = refit.by_name(model.names, errors / units)
+        self.errors = refit.by_name(model.names, self._errors / units)
         self.is_normal = refit.response.family.has_constant_variance
         self.residuals = studentised(refit.residual, refit.leverage) / np.sqrt(self.dispersion)
         odds = refit.leverage / residual_share(refit.leverage)
@@ -42,9 +42,12 @@ class GlmInfluence(Influence):
         refit = self._refit
         dropped = refit.basis[rows]
         information = np.eye(dropped.shape[1]) - dropped.T @ dropped
-        step = np.linalg.lstsq(information, refit.residual[rows] @ dropped, rcond=1e-8)[0]
-        errors = np.sqrt(self.dispersion * np.diag(refit.unscaled_covariance))
-        return refit.by_name(self._names, -(refit.slope_map @ step) / errors)
+        pull = refit.residual[rows] @ dropped
+        if refit.leverage[rows].sum() < 1 - 1e-6:  # then the other rows fix every coefficient
+            step = np.linalg.solve(information, pull)
+        else:
+            step = np.linalg.lstsq(information, pull, rcond=1e-8)[0]
+        return refit.by_name(self._names, -(refit.slope_map @ step) / self._errors)
 
     def shares(self, row: int) -> Mapping[str, float]:
         refit = self._refit

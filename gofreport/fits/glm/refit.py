@@ -156,7 +156,9 @@ class Refit:
     @cached_property
     def aliasing(self) -> tuple[Array, Array]:
         """The aliased columns, and each one's coefficients on `columns`, as a column."""
-        left_out = np.setdiff1d(np.arange(0 if self.is_selected else self.X.shape[1]), self.columns)
+        if self.is_selected or len(self.columns) == self.X.shape[1]:
+            return np.zeros(0, dtype=int), np.zeros((len(self.columns), 0))
+        left_out = np.delete(np.arange(self.X.shape[1]), self.columns)
         combinations = self.slope_map @ (self.basis.T @ self.weighted(self.X[:, left_out]))
         return left_out, np.where(np.abs(combinations) > 1e-6, combinations, 0.0)
 
@@ -173,7 +175,9 @@ class Refit:
 
     def by_name(self, names: tuple[str, ...], values: Array) -> dict[str, float]:
         """One value for each fitted column, under the column's name."""
-        return {names[j]: float(value) for j, value in zip(self.columns, values, strict=True)}
+        return dict(
+            zip(map(names.__getitem__, self.columns.tolist()), values.tolist(), strict=True)
+        )
 
     def law(self) -> GlmLaw:
         """Ask `why_no_law` first."""

@@ -21,7 +21,9 @@ class TextFactorScript(Script):
 
     def run(self) -> Refit:
         data = self.inputs["data"]
-        quick = data.astype(dict.fromkeys(self.columns, "category"))
+        quick = data.copy(deep=False)
+        for name in self.columns:
+            quick[name] = _as_category(data[name])
         refit = Script.run(replace(self, inputs={**self.inputs, "data": quick}))
         refit.fit.model.data.frame = data
         return refit
@@ -38,12 +40,13 @@ def text_factors(data: pd.DataFrame, factors: Iterable[str], other_code: str) ->
     return tuple(
         name
         for name in sorted(plain - otherwise)
-        if name in data and name not in other_code and _is_text(data[name])
+        if name in data and name not in other_code
+        if pd.api.types.infer_dtype(data[name], skipna=True) == "string"
     )
 
 
-def _is_text(column: pd.Series) -> bool:
+def _as_category(column: pd.Series) -> pd.Series:
     """patsy takes the text "nan" for a missing value, but not a category of that name."""
-    if pd.api.types.infer_dtype(column, skipna=True) != "string":
-        return False
-    return not any(text.strip(" \t\n+-").lower() == "nan" for text in column.dropna().unique())
+    coded = column.astype("category")
+    has_nan = any(text.strip().lstrip("+-").lower() == "nan" for text in coded.cat.categories)
+    return column if has_nan else coded
