@@ -60,6 +60,7 @@ def _from_statsmodels(fitter: Callable[..., Any], formula: str, name: str) -> Bu
 
 
 POISSON, GAMMA = sm.families.Poisson(), sm.families.Gamma(sm.families.links.Log())
+BINOMIAL = sm.families.Binomial()
 MODELS: dict[str, Builder] = {
     "randhie, Poisson, 20,190 x 9": _randhie,
     "NMES1988, negative binomial, 4,406 x 7": _from_r(
@@ -97,6 +98,56 @@ MODELS: dict[str, Builder] = {
     "engel, OLS, 235 x 1": _from_statsmodels(smf.ols, "foodexp ~ income", "engel"),
     "quine, Poisson, 146 x 6": _from_r(
         smf.glm, "Days ~ Eth + Sex + Age + Lrn", "MASS/quine", family=POISSON
+    ),
+    "Computers, OLS, 6,259 x 8": _from_r(
+        smf.ols, "price ~ speed + hd + ram + screen + cd + premium + ads + trend", "Ecdat/Computers"
+    ),
+    "HMDA, logistic, 2,380 x 8": _from_r(
+        smf.glm,
+        "deny ~ pirat + hirat + lvrat + chist + mhist + phist + insurance + afam",
+        "AER/HMDA",
+        family=BINOMIAL,
+    ),
+    "SaratogaHouses, OLS, 1,728 x 9": _from_r(
+        smf.ols,
+        "price ~ lotSize + age + landValue + livingArea + bedrooms + bathrooms + rooms + fuel",
+        "mosaicData/SaratogaHouses",
+    ),
+    "concrete, OLS, 1,030 x 6": _from_r(
+        smf.ols,
+        "compressive_strength ~ cement + blast_furnace_slag + fly_ash + water + superplasticizer"
+        " + age",
+        "modeldata/concrete",
+    ),
+    "SwissLabor, logistic, 872 x 6": _from_r(
+        smf.glm,
+        "participation ~ income + age + education + youngkids + oldkids + foreign",
+        "AER/SwissLabor",
+        family=BINOMIAL,
+    ),
+    "College, OLS, 777 x 7": _from_r(
+        smf.ols,
+        "Apps ~ Accept + Top10perc + F_Undergrad + Outstate + Expend + Grad_Rate + Private",
+        "ISLR/College",
+    ),
+    "RecreationDemand, Poisson, 659 x 6": _from_r(
+        smf.glm,
+        "trips ~ quality + ski + income + userfee + costC + costS",
+        "AER/RecreationDemand",
+        family=POISSON,
+    ),
+    "HousePrices, OLS, 546 x 7": _from_r(
+        smf.ols,
+        "price ~ lotsize + bedrooms + bathrooms + stories + garage + aircon + prefer",
+        "AER/HousePrices",
+    ),
+    "Hitters, OLS, 263 x 8": _from_r(
+        smf.ols,
+        "Salary ~ AtBat + Hits + HmRun + Walks + Years + CHits + PutOuts + League",
+        "ISLR/Hitters",
+    ),
+    "airquality, OLS, 111 x 3": _from_r(
+        smf.ols, "Ozone ~ Solar_R + Wind + Temp", "datasets/airquality"
     ),
 }
 

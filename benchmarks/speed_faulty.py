@@ -29,6 +29,7 @@ def times(repeats: int) -> str:
             rows.append([name, f"{before:.2f}", f"{now:.2f}", f"{now / before:.2f}"])
     before, now = np.sum(pairs, axis=0)
     rows.append(["all", f"{before:.1f}", f"{now:.1f}", f"{now / before:.2f}"])
+    rows.append(["median", "", "", f"{np.median([now / before for before, now in pairs]):.2f}"])
     header = ["Model", f"Release {RELEASE} (s)", "Now (s)", "Ratio"]
     return markdown_table(header, rows)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gofreport.checks.charts.spec import Chart
 from gofreport.checks.options import Options
-from gofreport.fits.bootstrap import Bootstrap
+from gofreport.fits.bootstrap import Bootstrap, Size
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.interface import Fit
 from gofreport.inference.probes import Probe, Search, search
@@ -27,6 +27,7 @@ Result = TypeVar("Result")
 SAMPLE_ROWS, SAMPLE_EVENTS, SAMPLE_ROWS_PER_COLUMN = 20_000, 2_000, 20
 # A repaired model need only show whether a fault has gone, not give a tiny p-value.
 _RECHECK_RESAMPLES = 200
+_UNSHOWN_ROWS = 500  # simulated for a p-value that only steers the search
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,8 @@ class Context:
 
     @cached_property
     def bootstrap(self) -> Bootstrap:
-        return self.fit.bootstrap(self.seeds.child("bootstrap"), self.n_resamples)
+        size = Size(self.n_resamples) if self.is_shown else Size(self.n_resamples, _UNSHOWN_ROWS)
+        return self.fit.bootstrap(self.seeds.child("bootstrap"), size)
 
     @cached_property
     def sample_rows(self) -> Array | None:

@@ -58,10 +58,13 @@ class Proposal:
         self._fallback: Move | None = None  # what the whole plan needed to be fitted
         self._started: set[str] = set()  # the code that gives starting values
         self._failures: dict[int, str] = {}
+        self._is_quick = False  # whether the plan's code is run at once
         self._own_moves = {root.check.key: root.fault.moves for root in roots if root.fault}
         allows = self._writer.can_make if self._writer else lambda move: True
         try:
             self._steps = make_plan(examination, alpha, allows)
+            if self._writer:
+                self._is_quick = self._writer.is_quick(self.moves(self.coded))
             self._try_code()
             self.suggestions = self._suggestions()
             self._plan(alpha)
@@ -146,7 +149,7 @@ class Proposal:
         is_known = is_direct or all(isinstance(move, SetErrors) for move in moves)
         if self._fallback is None and _estimating(moves) == _estimating(self.moves(self.coded)):
             is_known = True  # the whole plan was fitted, and differs only in its standard errors
-        if not self._writer.is_quick or (is_known and alone not in self._refits):
+        if not self._is_quick or (is_known and alone not in self._refits):
             return self._writer.write(moves).code
         for places in (alone, self.coded[: self.coded.index(k) + 1]):
             with suppress(RefitError):
@@ -169,7 +172,7 @@ class Proposal:
 
     def _try_code(self) -> None:
         """Steps are given up from the last, until the rest can be fitted."""
-        while self._writer and self._writer.is_quick and self.coded:
+        while self._is_quick and self.coded:
             try:
                 self.refit(self.coded)
             except RefitError as error:
@@ -180,7 +183,7 @@ class Proposal:
     def _plan(self, alpha: float) -> Plan | None:
         if not (self._writer and self.coded):
             return None
-        if self._writer.is_quick:
+        if self._is_quick:
             return self.outcome(self.coded, alpha)
         script = self._writer.write(self.moves(self.coded))
         return Plan(script.code, script.formula, caveat=_NOT_RUN)

@@ -16,6 +16,12 @@ from gofreport.runtime.seeds import Seeds
 BLOCK = 50
 
 
+class Size(NamedTuple):
+    n_resamples: int
+    # By this size the null distributions have all but reached their limits, so more rows only cost.
+    most_rows: int = 1500
+
+
 class Replicates(NamedTuple):
     """Responses, each with the law fitted to it: the observed one, or one draw in each row."""
 

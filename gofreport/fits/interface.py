@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import NoReturn
 
-from gofreport.fits.bootstrap import Bootstrap
+from gofreport.fits.bootstrap import Bootstrap, Size
 from gofreport.fits.capabilities import (
     Coefficients,
     Estimation,
@@ -141,7 +141,7 @@ class Fit(Remembering, ABC):
     def log_likelihood(self) -> float:
         return float(self.law().log_density(self.model.response.y).sum())
 
-    def bootstrap(self, seeds: Seeds, n_resamples: int) -> Bootstrap:
+    def bootstrap(self, seeds: Seeds, size: Size) -> Bootstrap:
         """Responses drawn from `law`, each one refitted."""
         self._lacks("states no distribution to simulate from")
 

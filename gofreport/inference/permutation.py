@@ -51,7 +51,10 @@ def permutation_search(
     n_resamples: int,
     n_jobs: int = 1,
 ) -> Search:
-    """The statistic is the sum of share / p-value over the probes, so that agreement counts."""
+    """The statistic is the sum of share / p-value over the probes, so that agreement counts.
+
+    With no resamples, it only ranks the probes.
+    """
     rows = np.flatnonzero(np.isfinite(residual_share(errors.leverage)))
     features = Features(rows)
     spans = [_span(features.build(probe)) for probe in probes]
@@ -96,7 +99,7 @@ def permutation_search(
 
     n_blocks = -(-n_resamples // _BLOCK)
     n_jobs = jobs_for(_BLOCK * len(pool), n_jobs)
-    pilot_blocks = range(min(_PILOT_BLOCKS, -(-n_blocks // 4)))
+    pilot_blocks = range(np.clip(-(-n_blocks // 4), 1, _PILOT_BLOCKS))
     pilot = np.vstack(thread_map(partial(shuffled, "pilot"), pilot_blocks, n_jobs))
     centre, scale = pilot.mean(axis=0), np.maximum(pilot.std(axis=0), _ROUNDING)
     shares = level_shares(live, tier_weights)
@@ -111,12 +114,14 @@ def permutation_search(
         return thread_map(lambda k: np.log(evidence(shuffled(k)) @ shares), wanted, n_jobs)
 
     observed = evidence(explained(studentised[None]))[0]
-    test = sequential_test(float(np.log(observed @ shares)), draw, n_blocks, two_sided=False)
     # Rounded, so that probes which are the same in exact arithmetic keep their order.
     order = np.argsort(-np.round(np.log(observed * shares), 6), kind="stable")
     rough = np.minimum(1 / observed, 1.0)
     z, adjusted = z_score(rough), sidak(rough, 1 / shares)
     hits = [Hit(live[k], float(z[k]), float(rough[k]), float(adjusted[k])) for k in order]
+    if not n_resamples:
+        return Search(hits, len(live), 1.0, True)
+    test = sequential_test(float(np.log(observed @ shares)), draw, n_blocks, two_sided=False)
     return Search(hits, len(live), test.pvalue, test.at_floor)
 
 

@@ -26,7 +26,7 @@ Shape = Literal[
 ]
 _WAVES = {"curve": 4, "wiggle": 10}
 _MAX_LEVELS = {1: 30, 2: 7}  # of a factor on its own, and in a product
-_CHUNK_ELEMENTS, _USUAL_BLOCK, _MOST_KEPT_ROWS = 250_000, 6, 50_000
+_CHUNK_ELEMENTS, _USUAL_SET, _MOST_KEPT_ROWS = 250_000, 3, 50_000
 _MOST_SHARED_ROWS = 250_000  # each thread holds a probe's features for all rows
 # How many probes get the careful test. These trade power for time, and cannot affect the level.
 _FINALISTS, _FEWEST_FINALISTS, _FINAL_CELLS = 10, 4, 2e6
@@ -137,24 +137,26 @@ def level_shares(probes: Sequence[Probe], tier_weights: Mapping[str, float]) -> 
     return (weights / counts / weights.sum())[members]
 
 
+def chunks_of_sets(count: int, n_rows: int) -> list[slice]:
+    """For sets of a few features each: as many at once as keep a pass over the basis efficient."""
+    return blocks(count, _CHUNK_ELEMENTS // (_USUAL_SET * n_rows))
+
+
 def _rough_pvalues(
     probes: Sequence[Probe], scores: Scores, features: "Features", n_jobs: int
 ) -> Array:
     is_block = np.array([probe.is_block for probe in probes], dtype=bool)
     singles = np.flatnonzero(~is_block)
     n_rows = len(scores.values)
-    size, wide = _CHUNK_ELEMENTS // n_rows, np.flatnonzero(is_block)
-    chunks = [singles[part] for part in blocks(len(singles), size)]
-    chunks += [wide[part] for part in blocks(len(wide), size // _USUAL_BLOCK)]
+    wide = np.flatnonzero(is_block)
+    chunks = [singles[part] for part in blocks(len(singles), _CHUNK_ELEMENTS // n_rows)]
+    chunks += [wide[part] for part in chunks_of_sets(len(wide), n_rows)]
 
     def rank(chunk: Array) -> Array | list[float]:
         built = [features.build(probes[k]) for k in chunk]
-        directions = scores.directions(np.vstack(built) if built[1:] else built[0])
         if not is_block[chunk[0]]:
-            return scores.rough_pvalues(directions)
-        ends = np.cumsum([len(each) for each in built])
-        ends *= len(directions) // ends[-1]  # a feature can give several directions
-        return [scores.test_block(block)[1] for block in np.split(directions, ends[:-1])]
+            return scores.rough_pvalues(scores.directions(np.vstack(built)))
+        return [scores.test_block(block)[1] for block in scores.directions_of_each(built)]
 
     rough = np.empty(len(probes))
     results = thread_map(rank, chunks, jobs_for(n_rows, n_jobs))

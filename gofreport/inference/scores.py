@@ -5,6 +5,7 @@ errors are skewed, on the opposite tail. Taking the larger of the two p-values c
 a yes-or-no response the mean fixes the whole distribution, and a saddlepoint gives the tail.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -109,6 +110,12 @@ class Scores:
         before = after + np.einsum("ij,ij->i", spanned, spanned)
         directions *= np.where(after > _SPANNED**2 * before, after, np.inf)[:, None] ** -0.5
         return directions
+
+    def directions_of_each(self, sets: Sequence[Array]) -> list[Array]:
+        """For several sets of features, in one pass over the basis. They are left intact."""
+        ends = np.cumsum([len(features) for features in sets])
+        directions = self.directions(np.concatenate(sets, out=np.empty((ends[-1], self.n_rows))))
+        return np.split(directions, ends[:-1] * (len(directions) // max(ends[-1], 1)))
 
     def final_directions(self, features: Array) -> Array:
         """The same, and after selection also nearly orthogonal to the unselected columns."""

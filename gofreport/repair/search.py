@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
@@ -11,7 +12,9 @@ from scipy import special
 from gofreport.fits.capabilities import NotApplicable
 from gofreport.fits.dispatch import changed_fit
 from gofreport.fits.interface import MEAN, SECOND, Fit
-from gofreport.inference.probes import Hit, Search
+from gofreport.inference.probes import Hit, Search, chunks_of_sets
+from gofreport.inference.scores import Scores
+from gofreport.model.canonical import CanonicalModel
 from gofreport.model.changes import AddTerm, AddToPart, Move, Reexpress, SetLink, UseAsExposure
 from gofreport.model.families import Support
 from gofreport.model.features import Feature
@@ -25,6 +28,7 @@ from gofreport.repair.terms import (
     variables_of,
 )
 from gofreport.repair.yardstick import COLUMN_SHARE, added_columns, misfit, price
+from gofreport.runtime.arrays import Array
 from gofreport.runtime.caching import cached_property
 from gofreport.runtime.parallel import jobs_for, thread_map
 
@@ -262,22 +266,41 @@ def _is_simple(option: Option) -> bool:
 
 def _promises(fit: Fit, tried: Sequence[Tried]) -> dict[Tried, tuple[float, int]]:
     """Each term's rough gain and its columns, for those that add anything."""
-    found = thread_map(partial(_rough, fit), tried, jobs_for(fit.model.n_rows, fit.n_jobs))
-    return {option: each for option, each in zip(tried, found, strict=True) if each}
+    found: dict[Tried, tuple[float, int] | None] = {}
+    for part in {_part_of(option) for option in tried}:
+        own = [option for option in tried if _part_of(option) == part]
+        chunks = [own[chunk] for chunk in chunks_of_sets(len(own), fit.model.n_rows)]
+        judge = partial(_rough_gains, fit.model, fit.scores(part))
+        gains = thread_map(judge, chunks, jobs_for(fit.model.n_rows, fit.n_jobs))
+        found.update(zip(own, chain.from_iterable(gains), strict=True))
+    return {option: each for option in tried if (each := found[option])}
 
 
-def _rough(fit: Fit, option: Option) -> tuple[float, int] | None:
-    """A term's gain and its columns, from the scores. A log is taken as a further term."""
-    model, scores = fit.model, fit.scores(SECOND if isinstance(option, AddToPart) else MEAN)
+def _part_of(option: Option) -> str:
+    return SECOND if isinstance(option, AddToPart) else MEAN
+
+
+def _rough_gains(
+    model: CanonicalModel, scores: Scores, tried: Sequence[Option]
+) -> list[tuple[float, int] | None]:
+    sets = scores.directions_of_each([_features(model, option) for option in tried])
+    return [_rough_gain(model, scores, directions) for directions in sets]
+
+
+def _features(model: CanonicalModel, option: Option) -> Array:
+    """A log is taken as a further term."""
     assert not isinstance(option, SetLink)
-    term = (
-        AddTerm(Feature("linear", (option.operand,))) if isinstance(option, Reexpress) else option
-    )
-    features = term.features(model) if isinstance(term, AddToPart) else [term.feature]
-    columns = [each.columns(model).T for each in features]
-    directions = scores.directions(
-        np.concatenate(columns, out=np.empty((sum(map(len, columns)), model.n_rows)))
-    )
+    if isinstance(option, AddToPart):
+        return np.vstack([feature.columns(model).T for feature in option.features(model)])
+    if isinstance(option, Reexpress):
+        return Feature("linear", (option.operand,)).columns(model).T
+    return option.feature.columns(model).T
+
+
+def _rough_gain(
+    model: CanonicalModel, scores: Scores, directions: Array
+) -> tuple[float, int] | None:
+    """A term's gain and its columns, from the scores."""
     spread, axes = np.linalg.eigh(directions @ directions.T)
     if not (kept := spread > 1e-8).any():
         return None

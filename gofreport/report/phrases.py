@@ -3,9 +3,9 @@
 import math
 import re
 
-from gofreport.checks.results import Diagnosis, Finding, PublishedTest
+from gofreport.checks.results import Diagnosis, Finding, PublishedTest, Status
 from gofreport.repair.records import Effect, Estimate, Plan
-from gofreport.runtime.words import counted, number, when
+from gofreport.runtime.words import counted, listing, number, sentences, when
 
 SMALLEST_SHOWN = 0.0001
 ROWS_NOTE = "Some rows must come first in such a list, so being in it is no fault."
@@ -57,10 +57,20 @@ def pvalue_note(diagnosis: Diagnosis) -> str:
     if diagnosis.pvalue is None:
         return ""
     together = with_p(pvalue_text(diagnosis.pvalue, diagnosis.pvalue_is_bound))
-    return (
+    flagged = [
+        name_of(finding)
+        for finding in diagnosis.findings
+        if finding.status in (Status.FAIL, Status.MINOR) and (finding.pvalue or 0) > diagnosis.alpha
+    ]
+    return sentences(
         f"All checks of fit together: {together}. A check's p-value is its own, but its status "
         "allows for the others, so that a correct model is flagged at most about "
-        f"{100 * diagnosis.alpha:.3g}% of the time."
+        f"{100 * diagnosis.alpha:.3g}% of the time.",
+        when(
+            flagged,
+            f"The flag on {listing(flagged)} does not rest on the p-value alone; the finding gives "
+            "the reason.",
+        ),
     )
 
 

@@ -17,7 +17,7 @@ from gofreport.runtime.progress import heartbeat
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-_SIZE_FOR_THREADS = 5000
+_SIZE_FOR_THREADS = 15_000
 
 
 def check_n_jobs(n_jobs: Any) -> int:

@@ -77,9 +77,8 @@ class Writer(ABC):
     def write(self, moves: Sequence[Move]) -> Script:
         """The user's fit with these allowed moves, made in this order. There may be none."""
 
-    @property
-    def is_quick(self) -> bool:
-        """Whether `diagnose` can afford to run a script."""
+    def is_quick(self, moves: Sequence[Move]) -> bool:
+        """Whether `diagnose` can afford to run a script with these moves."""
         return self.model.X.size <= QUICK_CELLS
 
     def term(self, move: Move) -> str | None:

@@ -1,8 +1,8 @@
-"""Logistic and Poisson lasso fits to several subsets of the rows, by coordinate descent.
+"""Logistic lasso fits to several subsets of the rows, by coordinate descent.
 
 One kernel call takes every fit to the next penalty, so cross-validations on several threads do
-not queue for the interpreter. The method is that of Friedman, Hastie and Tibshirani (2010). It
-crawls among nearly equal columns, and then gives way to `ProximalNewton`.
+not queue for the interpreter. The descent crawls among nearly equal columns, and then gives
+way to `ProximalNewton`.
 """
 
 import math
@@ -27,8 +27,9 @@ class NoProgress(Exception):
 
 
 def suits_descent(X: Array, response: Response) -> bool:
-    form = response.family.name, response.link.name
-    return form in (("binomial", "logit"), ("poisson", "log")) and X.size <= _MAX_CELLS
+    """The weights of other families can be very uneven, which slows the descent."""
+    is_logistic = response.family.name == "binomial" and response.link.name == "logit"
+    return is_logistic and X.size <= _MAX_CELLS
 
 
 class CoordinateDescent:
@@ -36,13 +37,14 @@ class CoordinateDescent:
 
     def __init__(self, X: Array, response: Response, subsets: Array, intercept: bool) -> None:
         self._columns = np.ascontiguousarray(X.T, dtype=np.float32)
-        self._is_logistic, self._intercept = response.link.name == "logit", intercept
+        self._intercept = intercept
+        self._is_new: bool  # the fits have not been linearised yet
         y, null = response.y, fit_glm(X[:, :0], response, intercept=intercept)
-        saturated = xlogy(y, y) + (xlogy(1 - y, 1 - y) if self._is_logistic else -y)
+        saturated = xlogy(y, y) + xlogy(1 - y, 1 - y)
         self._rows, self._weights = np.array([y, response.offset, saturated]), response.weights
         scores = response.weights * (y - response.mean(null.eta))
         self.largest_penalty = float(np.abs(scores @ X).max(initial=0.0)) / len(X)
-        # In these units the scores are in the range of single precision, whatever those of y.
+        # In these units the scores are in the range of single precision, whatever the weights.
         self._unit = self.largest_penalty or 1.0
         self._shares = response.weights * subsets / (self._unit * subsets.sum(axis=1)[:, None])
         self._start(len(subsets), null.intercept, np.zeros(X.shape[1]))
@@ -63,7 +65,6 @@ class CoordinateDescent:
             self._columns,
             self._rows,
             self._shares,
-            self._is_logistic,
             self._intercept,
             self._is_new,
             penalty / self._unit,
@@ -99,14 +100,16 @@ def _linearise(
     columns: Array,
     rows: Array,
     shares: Array,
-    is_logistic: bool,
     level: float,
     coef: Array,
     deviances: Array,
     working: Array,
     gradient: Array,
 ) -> None:
-    """Fill in the last three. `working` holds each row's weight and score."""
+    """Fill in the last three. `working` holds each row's weight and score.
+
+    `rows` holds y, the offset and the saturated log-likelihood.
+    """
     eta = deviances  # until the last loop over the rows
     for i in range(len(eta)):
         eta[i] = level + rows[1, i]
@@ -116,12 +119,9 @@ def _linearise(
             for i in range(len(eta)):
                 eta[i] += value * columns[j, i]
     for i in range(len(eta)):
-        if is_logistic:
-            odds = math.exp(-abs(eta[i]))
-            mean, variance = (1 if eta[i] > 0 else odds) / (1 + odds), odds / (1 + odds) ** 2
-            cumulant = (eta[i] if eta[i] > 0 else 0.0) + math.log(1 + odds)
-        else:
-            mean = variance = cumulant = math.exp(eta[i] if eta[i] < 300 else 300.0)
+        odds = math.exp(-abs(eta[i]))
+        mean, variance = (1 if eta[i] > 0 else odds) / (1 + odds), odds / (1 + odds) ** 2
+        cumulant = (eta[i] if eta[i] > 0 else 0.0) + math.log(1 + odds)
         working[0, i], working[1, i] = shares[i] * variance, shares[i] * (rows[0, i] - mean)
         deviances[i] = 2 * (rows[2, i] - rows[0, i] * eta[i] + cumulant)
     for j in range(len(coef)):
@@ -180,7 +180,6 @@ def _sweep(
     reads(float64, 2),
     boolean,
     boolean,
-    boolean,
     float64,
     float64,
     writes(float64, 1),
@@ -195,7 +194,6 @@ def descend(
     columns: Array,
     rows: Array,
     shares: Array,
-    is_logistic: bool,
     has_intercept: bool,
     is_new: bool,
     penalty: float,
@@ -213,10 +211,7 @@ def descend(
         coef, gradient, own = coefs[k], gradients[k], working[k]
         for step in range(_MAX_STEPS + 1):
             if step or is_new:
-                _linearise(
-                    columns, rows, shares[k], is_logistic, levels[k], coef, deviances[k], own,
-                    gradient,
-                )  # fmt: skip
+                _linearise(columns, rows, shares[k], levels[k], coef, deviances[k], own, gradient)
             score, count = 0.0, 0
             for i in range(own.shape[1] * has_intercept):
                 score += own[1, i]

@@ -70,7 +70,7 @@ class LikelihoodProblem:
         return np.concatenate([score @ design for score, design in pairs], axis=-1)
 
     def matrix(self, by_row: Array) -> Array:
-        """The sum over the rows of a symmetric matrix in the predictors, as one in the coefficients."""
+        """The rows' symmetric matrices in the predictors, summed into one in the coefficients."""
         total = np.empty((self.n_parameters,) * 2)
         for a, b in combinations_with_replacement(range(len(self.designs)), 2):
             if self.designs[a].shape[1] > self.designs[b].shape[1]:  # weight the narrower one

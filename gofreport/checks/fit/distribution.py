@@ -88,7 +88,7 @@ def run(context: Context) -> Outcome:
 def anderson_darling(levels: Array) -> Array:
     """Of sorted values that should be uniform, along the last axis. NaNs at its end are ignored."""
     count: Array | int = levels.shape[-1]
-    odd, lower, upper = 2 * np.arange(count) + 1.0, np.log(levels), np.log(1 - levels)
+    odd, lower, upper = 2 * np.arange(levels.shape[-1]) + 1.0, np.log(levels), np.log(1 - levels)
     if np.isnan(levels[..., -1]).any():
         is_known = ~np.isnan(levels)
         count = is_known.sum(axis=-1)

@@ -5,6 +5,7 @@ from scipy import special
 
 from gofreport.checks import needs
 from gofreport.checks.charts.response import profile_chart
+from gofreport.checks.charts.spec import Chart
 from gofreport.checks.context import Context
 from gofreport.checks.fit.routes import scale_route
 from gofreport.checks.outcome import Check, Fault, Outcome
@@ -38,8 +39,12 @@ def run(context: Context) -> Outcome:
     by_curvature = model.covariance.is_sandwich or model.has_related_residuals
     if by_curvature:
         pvalue = max(pvalue, _curvature_pvalue(fit))
-    best, low, high = profile.estimate() if context.is_shown else (power, power, power)
-    estimate = when(not by_curvature, _estimate(best, low, high, fit is not context.fit))
+    estimate, details, charts = "", {}, tuple[Chart, ...]()
+    if context.is_shown:
+        best, low, high = profile.estimate()
+        estimate = when(not by_curvature, _estimate(best, low, high, fit is not context.fit))
+        details = {"power": best, "interval": (low, high), "shift": shift}
+        charts = (profile_chart(profile, best, low, high),)
     move = _move(profile, profile, power) if gains[power] > 0 else 0.0
     return Outcome(
         brief="No better scale found",
@@ -67,8 +72,8 @@ def run(context: Context) -> Outcome:
             ),
             when(fit is not context.fit, f"It used a sample of {fit.model.n_rows:,} rows."),
         ),
-        details={"power": best, "interval": (low, high), "shift": shift},
-        charts=context.charts(lambda: (profile_chart(profile, best, low, high),)),
+        details=details,
+        charts=charts,
         fault=lambda: _fault(context, shift, estimate),
     )
 

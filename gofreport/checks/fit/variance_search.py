@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import islice
 
 import numpy as np
@@ -16,6 +17,9 @@ TIERS = {"joint": 0.5, "fitted": 0.14, "trend": 0.2, "levels": 0.25, "bowl": 0.0
 _LEADING = 24  # the strongest variables, which get most of the level
 # Rows, and rows x columns. Past these, shuffling is slow and the analytic tails are close.
 MAX_SHUFFLED_ROWS, _MAX_SHUFFLED_CELLS = 3000, 300_000
+# A model that is only judged needs no shuffled p-value below this analytic one, which is a tenth of
+# the least that its shuffles could give.
+_SETTLED_PVALUE = 1e-4
 
 
 def is_shuffled(context: Context) -> bool:
@@ -27,17 +31,17 @@ def is_shuffled(context: Context) -> bool:
 def spread_search(context: Context) -> Search:
     """Its hits name one variable each: the joint probe counts only towards the p-value."""
     spread, probes = context.fit.spread(), list(_probes(context))
+    analytic = cache(lambda: context.search(probes, TIERS, spread.scores))
     if spread.exchangeable is None or not is_shuffled(context):
-        found = context.search(probes, TIERS, spread.scores)
+        found = analytic()
     else:
         seeds, n_jobs = context.seeds.child("variance"), context.options.n_jobs
-        found = permutation_search(
-            probes, TIERS, spread.exchangeable, seeds, context.n_resamples, n_jobs
-        )
-        if found.pvalue_is_bound:  # below the shuffles' floor, only the analytic tail can speak
-            analytic = context.search(probes, TIERS, spread.scores).pvalue
-            if analytic < found.pvalue:
-                found = replace(found, pvalue=analytic, pvalue_is_bound=False)
+        is_settled = not context.is_shown and analytic().pvalue < _SETTLED_PVALUE
+        n_resamples = 0 if is_settled else context.n_resamples
+        found = permutation_search(probes, TIERS, spread.exchangeable, seeds, n_resamples, n_jobs)
+        # Below the shuffles' floor, only the analytic tail can speak.
+        if found.pvalue_is_bound and analytic().pvalue < found.pvalue:
+            found = replace(found, pvalue=analytic().pvalue, pvalue_is_bound=False)
     return replace(found, hits=[hit for hit in found.hits if hit.probe.shape != "joint"])
 
 

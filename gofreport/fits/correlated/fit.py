@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofreport.fits.bootstrap import Bootstrap
+from gofreport.fits.bootstrap import Bootstrap, Size
 from gofreport.fits.capabilities import Estimation, Influence, NotApplicable, Residuals
 from gofreport.fits.correlated.coefficients import CorrelatedCoefficients
 from gofreport.fits.correlated.influence import CorrelatedInfluence
@@ -77,14 +77,14 @@ class CorrelatedFit(GlmFit):
         scores, variances = self._any_refit.deletion
         return self.model.response.y - scores / variances
 
-    def bootstrap(self, seeds: Seeds, n_resamples: int) -> Bootstrap:
+    def bootstrap(self, seeds: Seeds, size: Size) -> Bootstrap:
         """Of the whitened rows, with the correlation held as it is."""
         if self.model.units is not None or self.model.covariance.allows_dependence:
             raise NotApplicable(self.model.dependence_reason)
         refit, rows = self._refit, self._live_rows
         response = replace(refit.response, y=refit.residual).take(rows)
         white = refit_glm(refit.basis[rows] * np.sqrt(len(rows)), response, intercept=False)
-        return glm_bootstrap(white, white.law(), seeds, n_resamples, self.n_jobs)
+        return glm_bootstrap(white, white.law(), seeds, size, self.n_jobs)
 
     def as_glm(self, condensed: bool = False) -> tuple[Array, Response, bool]:
         refit = self._coefficients.unbiased

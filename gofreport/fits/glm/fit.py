@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofreport.fits.bootstrap import Bootstrap
+from gofreport.fits.bootstrap import Bootstrap, Size
 from gofreport.fits.capabilities import (
     Coefficients,
     Estimation,
@@ -93,10 +93,10 @@ class GlmFit(Fit):
     def law(self) -> GlmLaw:
         return self._law
 
-    def bootstrap(self, seeds: Seeds, n_resamples: int) -> Bootstrap:
+    def bootstrap(self, seeds: Seeds, size: Size) -> Bootstrap:
         if reason := self.model.dependence_reason:
             raise NotApplicable(reason)
-        return glm_bootstrap(self._refit, self.law(), seeds, n_resamples, self.n_jobs)
+        return glm_bootstrap(self._refit, self.law(), seeds, size, self.n_jobs)
 
     def spread(self) -> Spread:
         return self._spread

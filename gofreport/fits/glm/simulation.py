@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gofreport.fits.bootstrap import BLOCK, Bootstrap, Replicates
+from gofreport.fits.bootstrap import BLOCK, Bootstrap, Replicates, Size
 from gofreport.fits.glm.refit import Refit
 from gofreport.model.laws.base import GlmLaw
 from gofreport.model.response import Response
@@ -14,15 +14,14 @@ from gofreport.solvers.counts import draw
 from gofreport.solvers.glm_batch import refit_all
 from gofreport.solvers.linalg import inverse_factor, triangular_factor, weighted_design
 
-# By this size the null distributions have all but reached their limits, so more rows only cost.
-MAX_ROWS, ROWS_PER_COLUMN = 1500, 20
+ROWS_PER_COLUMN = 20  # a wide model simulates at least this many
 
 
 def glm_bootstrap(
-    refit: Refit, law: GlmLaw, seeds: Seeds, n_resamples: int, n_jobs: int, hidden_sd: float = 0.0
+    refit: Refit, law: GlmLaw, seeds: Seeds, size: Size, n_jobs: int, hidden_sd: float = 0.0
 ) -> Bootstrap:
     """`hidden_sd` is that of effects on the linear predictor that the fit does not hold."""
-    rows = simulated_rows(len(refit.X), len(refit.columns), seeds)
+    rows = simulated_rows(len(refit.X), len(refit.columns), seeds, size.most_rows)
     X, root_weight = refit.X[np.ix_(rows, refit.columns)], refit.root_weight[rows]
     inverse = inverse_factor(triangular_factor(X, root_weight, refit.intercept))
     design = weighted_design(X, np.ones(len(rows)), refit.intercept) @ inverse
@@ -35,10 +34,10 @@ def glm_bootstrap(
         hidden_sd,
     )
     observed = Replicates(refit.response.y, law, refit.leverage)
-    return Bootstrap(observed, simulator, len(rows) < len(refit.X), seeds, n_resamples, n_jobs)
+    return Bootstrap(observed, simulator, len(rows) < len(refit.X), seeds, size.n_resamples, n_jobs)
 
 
-def simulated_rows(n_rows: int, n_columns: int, seeds: Seeds, most: int = MAX_ROWS) -> Array:
+def simulated_rows(n_rows: int, n_columns: int, seeds: Seeds, most: int) -> Array:
     if n_rows <= (size := max(most, ROWS_PER_COLUMN * n_columns)):
         return np.arange(n_rows)
     return np.sort(seeds.generator("rows").choice(n_rows, size, replace=False))

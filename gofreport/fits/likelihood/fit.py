@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from gofreport.fits.bootstrap import Bootstrap
+from gofreport.fits.bootstrap import Bootstrap, Size
 from gofreport.fits.capabilities import (
     Coefficients,
     Estimation,
@@ -138,11 +138,11 @@ class LikelihoodFit(Fit):
     def law(self) -> RowLaw:
         return self._refit.law
 
-    def bootstrap(self, seeds: Seeds, n_resamples: int) -> Bootstrap:
+    def bootstrap(self, seeds: Seeds, size: Size) -> Bootstrap:
         if reason := self.model.dependence_reason:
             raise NotApplicable(reason)
         leverage = self.residuals().leverage
-        return likelihood_bootstrap(self._refit, leverage, seeds, n_resamples, self.n_jobs)
+        return likelihood_bootstrap(self._refit, leverage, seeds, size, self.n_jobs)
 
     def spread(self) -> Spread:
         return self._spread

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gofreport.fits.bootstrap import BLOCK, Bootstrap, Replicates
+from gofreport.fits.bootstrap import BLOCK, Bootstrap, Replicates, Size
 from gofreport.fits.glm.simulation import simulated_rows
 from gofreport.fits.likelihood.refit import PRIOR_SD, LikelihoodRefit
 from gofreport.runtime.arrays import Array
@@ -16,13 +16,13 @@ MAX_ROWS = 600
 
 
 def likelihood_bootstrap(
-    refit: LikelihoodRefit, leverage: Array, seeds: Seeds, n_resamples: int, n_jobs: int
+    refit: LikelihoodRefit, leverage: Array, seeds: Seeds, size: Size, n_jobs: int
 ) -> Bootstrap:
-    size = refit.problem.n_parameters
-    rows = simulated_rows(len(leverage), size, seeds, MAX_ROWS)
+    count = refit.problem.n_parameters
+    rows = simulated_rows(len(leverage), count, seeds, min(size.most_rows, MAX_ROWS))
     problem = refit.problem.take(rows)
     # The prior only shortens the steps along directions that the rows hardly inform.
-    information = problem.matrix(refit.information[rows]) + np.eye(size) / PRIOR_SD**2
+    information = problem.matrix(refit.information[rows]) + np.eye(count) / PRIOR_SD**2
     simulator = _Simulator(
         problem,
         refit.solution.coef,
@@ -30,7 +30,9 @@ def likelihood_bootstrap(
         np.minimum(leverage[rows] * len(leverage) / len(rows), 1.0),
     )
     observed = Replicates(refit.problem.response.y, refit.law, leverage)
-    return Bootstrap(observed, simulator, len(rows) < len(leverage), seeds, n_resamples, n_jobs)
+    return Bootstrap(
+        observed, simulator, len(rows) < len(leverage), seeds, size.n_resamples, n_jobs
+    )
 
 
 @dataclass(frozen=True, eq=False)

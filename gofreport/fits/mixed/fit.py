@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofreport.fits.bootstrap import Bootstrap
+from gofreport.fits.bootstrap import Bootstrap, Size
 from gofreport.fits.capabilities import (
     Coefficients,
     Estimation,
@@ -68,14 +68,14 @@ class MixedFit(GlmFit):
     def conditional_values(self) -> Array:
         return self.model.response.y - self._any_refit.deletion[0]
 
-    def bootstrap(self, seeds: Seeds, n_resamples: int) -> Bootstrap:
+    def bootstrap(self, seeds: Seeds, size: Size) -> Bootstrap:
         """Of the whitened rows, with the variances held at their estimates."""
         if self.model.has_related_residuals:
             raise NotApplicable(self.model.dependence_reason)
         refit = self._refit
         response = replace(refit.response, y=refit.residual)
         white = refit_glm(refit.basis * np.sqrt(len(refit.basis)), response, intercept=False)
-        return glm_bootstrap(white, white.law(), seeds, n_resamples, self.n_jobs)
+        return glm_bootstrap(white, white.law(), seeds, size, self.n_jobs)
 
     def as_glm(self, condensed: bool = False) -> tuple[Array, Response, bool]:
         refit = self._any_refit

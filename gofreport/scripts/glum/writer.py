@@ -85,8 +85,7 @@ class GlumWriter(Writer):
             raise Unwritable
         return Draft(self.model, self.estimator, self.given.X).after(moves)
 
-    @property
-    def is_quick(self) -> bool:
+    def is_quick(self, moves: Sequence[Move]) -> bool:
         estimator, cost = self.estimator, 1.0
         if hasattr(estimator, "alpha_"):
             cost = np.size(estimator.alphas_) * _FOLDS * _WARM_START_COST

@@ -79,8 +79,7 @@ class EstimatorWriter(Writer):
         flags = (getattr(s, "sparse_output_", getattr(s, "sparse_output", None)) for s in nested)
         return sparse.issparse(self.X) or next((f for f in flags if f is not None), False)
 
-    @property
-    def is_quick(self) -> bool:
+    def is_quick(self, moves: Sequence[Move]) -> bool:
         estimator = self.parts.estimator
         cost = _TUNED_COST if hasattr(estimator, "cv") else 1
         cost *= _STOCHASTIC_COST if getattr(estimator, "solver", "") in ("sag", "saga") else 1

@@ -50,7 +50,8 @@ class GroupedEstimator(Estimator):
 
     @property
     def is_quick(self) -> bool:
-        return (self.source.model.covariance.n_clusters or 0) <= _QUICK_GROUPS[self.name]
+        most = _QUICK_GROUPS["GEE" if self.name == "GEE" else "MixedLM"]
+        return (self.source.model.covariance.n_clusters or 0) <= most
 
     def allows(self, move: Move) -> bool:
         covariance = self.source.model.covariance

@@ -33,7 +33,7 @@ def text_factors(data: pd.DataFrame, factors: Iterable[str], other_code: str) ->
     """The columns of text that are read only as plain factors: `name` or `C(name)`."""
     if len(data) < _FEWEST_ROWS:
         return ()
-    plain, otherwise = set(), set()
+    plain, otherwise = set[str](), set[str]()
     for factor in factors:
         for name in (name for names in names_in(factor) for name in names):
             (plain if factor in (name, f"C({name})") else otherwise).add(name)

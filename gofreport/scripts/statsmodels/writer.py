@@ -99,9 +99,8 @@ class ResultsWriter(Writer):
     def has_other_classes(self) -> bool:
         return type(self.design.estimator) in (Estimator, ClassEstimator, TwoPartEstimator)
 
-    @property
-    def is_quick(self) -> bool:
-        return super().is_quick and self.design.estimator.is_quick
+    def is_quick(self, moves: Sequence[Move]) -> bool:
+        return super().is_quick(moves) and self._estimator(moves).is_quick
 
     def term(self, move: Move) -> str | None:
         try:

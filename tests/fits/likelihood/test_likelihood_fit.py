@@ -8,6 +8,7 @@ import statsmodels.api as sm
 from statsmodels.tools.numdiff import approx_hess
 
 from gofreport.adapters import adapt
+from gofreport.fits.bootstrap import Size
 from gofreport.fits.interface import SECOND
 from gofreport.model.changes import AddToPart, KeepRows
 from gofreport.model.features import Feature, Operand
@@ -96,7 +97,7 @@ def test_the_score_test_of_a_zero_part_is_close_to_the_likelihood_ratio():
 
 def test_simulated_refits_come_close_to_their_maxima():
     fit = fit_from(fitted("zinb"))
-    bootstrap = pickle.loads(pickle.dumps(fit.bootstrap(Seeds(0), 50).draw_block))
+    bootstrap = pickle.loads(pickle.dumps(fit.bootstrap(Seeds(0), Size(50)).draw_block))
     y, law, _ = bootstrap(Seeds(1))
     problem = bootstrap.problem
     for k in range(5):

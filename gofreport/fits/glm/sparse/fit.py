@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofreport.fits.bootstrap import Bootstrap
+from gofreport.fits.bootstrap import Bootstrap, Size
 from gofreport.fits.capabilities import (
     Collinearity,
     Estimation,
@@ -132,13 +132,13 @@ class SparseGlmFit(GlmFit):
         z = float(np.sqrt(2 * column_price(*self.model.X.shape)))
         return replace(super().predictor(part), selection_z=z)
 
-    def bootstrap(self, seeds: Seeds, n_resamples: int) -> Bootstrap:
+    def bootstrap(self, seeds: Seeds, size: Size) -> Bootstrap:
         """In a linear model missed columns only add to the noise. In others they add spread."""
-        plain = super().bootstrap(seeds, n_resamples)
+        plain = super().bootstrap(seeds, size)
         if self.model.response.is_linear:
             return plain
         refit, seeds = self._refit, seeds.child("missed columns")
-        other = glm_bootstrap(refit, self.law(), seeds, n_resamples, self.n_jobs, _missed_sd(refit))
+        other = glm_bootstrap(refit, self.law(), seeds, size, self.n_jobs, _missed_sd(refit))
         return replace(plain, other_null=other)
 
     def as_glm(self, condensed: bool = False) -> tuple[Array, Response, bool]:
