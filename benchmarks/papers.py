@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
+import joblib
+
 from benchmarks.common import hardware_line
 
 PAPERS = ("grp", "rp", "projection")
@@ -40,9 +42,10 @@ def parse_options(arguments: Sequence[str] | None = None) -> argparse.Namespace:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     options = parse_options(arguments)
-    for paper in options.only:
-        for table in import_module(f"benchmarks.papers_{paper}").run(options):
-            print(table, end="\n\n", flush=True)
+    with joblib.parallel_config(backend="loky"):
+        for paper in options.only:
+            for table in import_module(f"benchmarks.papers_{paper}").run(options):
+                print(table, end="\n\n", flush=True)
     print(f"At scale {options.scale:g} on {hardware_line()}.")
 
 

@@ -241,9 +241,10 @@ def uniform_scores(values: Array) -> Array:
 
 def _cosines(slowest: Array, count: int) -> Array:
     """Of an angle and its multiples, from the first."""
-    waves, doubled = np.empty((count + 1, len(slowest))), 2 * slowest
-    waves[0], waves[1] = 1, slowest
-    for k in range(2, count + 1):
-        np.multiply(doubled, waves[k - 1], out=waves[k])
-        waves[k] -= waves[k - 2]
-    return waves[1:]
+    waves = np.empty((count, len(slowest)))
+    waves[0] = slowest
+    for k in range(1, count):
+        np.multiply(slowest, waves[k - 1], out=waves[k])
+        waves[k] *= 2
+        waves[k] -= waves[k - 2] if k > 1 else 1
+    return waves

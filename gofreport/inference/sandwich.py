@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from gofreport.runtime.arrays import Array
-from gofreport.solvers.linalg import row_blocks
+from gofreport.solvers.linalg import row_blocks, sparse_product
 
 # Derived: the root of the machine precision. Below it, 1 - leverage has lost half its digits.
 LEVERAGE_FLOOR = 1e-8
@@ -37,7 +37,7 @@ def cluster_sums(values: Array, clusters: Array, weights: Array | None = None) -
         return _sorted_sums(values if weights is None else values * weights[:, None], clusters)
     codes = np.unique(clusters, return_inverse=True)[1]
     weights = np.ones(len(codes)) if weights is None else weights
-    return sparse.csr_array((weights, (codes, np.arange(len(codes))))) @ values
+    return sparse_product(sparse.csr_array((weights, (codes, np.arange(len(codes))))), values)
 
 
 def _sorted_sums(values: Array, clusters: Array) -> Array:

@@ -176,7 +176,8 @@ class Scores:
             pvalue = special.fdtrc(size, self.df - size, explained / size / left)
         else:
             pvalue = special.chdtrc(size, explained / self._scale)
-        covariance = rotation @ sandwich(directions.T, self._inflated, self.clusters) @ rotation.T
+        inflated = studentised(self.values, self.leverage)
+        covariance = rotation @ sandwich(directions.T, inflated, self.clusters) @ rotation.T
         robust = scores @ np.linalg.lstsq(covariance, scores, rcond=1e-10)[0]
         pvalue = max(pvalue, special.chdtrc(size, robust))
         return float(z_score(pvalue)), float(pvalue)
@@ -184,10 +185,6 @@ class Scores:
     @cached_property
     def _is_weighted(self) -> bool:
         return bool((self.root_weight != 1).any())
-
-    @cached_property
-    def _inflated(self) -> Array:
-        return studentised(self.values, self.leverage)
 
     @cached_property
     def _scale(self) -> float:

@@ -66,11 +66,7 @@ def pvalue_note(diagnosis: Diagnosis) -> str:
         f"All checks of fit together: {together}. A check's p-value is its own, but its status "
         "allows for the others, so that a correct model is flagged at most about "
         f"{100 * diagnosis.alpha:.3g}% of the time.",
-        when(
-            flagged,
-            f"The flag on {listing(flagged)} does not rest on the p-value alone; the finding gives "
-            "the reason.",
-        ),
+        when(flagged, f"The flag on {listing(flagged)} does not rest on the p-value alone."),
     )
 
 

@@ -1,7 +1,7 @@
 """Weighted least-squares building blocks that stay accurate and lean on tall designs."""
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from gofreport.runtime.arrays import Array, empty_design
 from gofreport.runtime.parallel import blocks
@@ -95,6 +95,13 @@ def basis_from(X: Array, root_weight: Array, intercept: bool, inverse: Array) ->
             else:
                 np.matmul(design[:, used], inverse[used, made], out=basis[rows, made])
     return basis
+
+
+def sparse_product(matrix: sparse.csr_array, dense: Array) -> Array:
+    """SciPy would first copy all of a `dense` that is stored by column."""
+    if dense.ndim < 2 or dense.flags.c_contiguous or not dense.flags.f_contiguous:
+        return np.asarray(matrix @ dense)
+    return np.column_stack([matrix @ column for column in dense.T])
 
 
 def leverages(basis: Array) -> Array:

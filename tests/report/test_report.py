@@ -47,6 +47,14 @@ def test_text_leads_with_the_verdict_and_covers_every_check():
     assert text == repr(report)
 
 
+def test_a_flag_beside_a_large_pvalue_is_explained():
+    odd = records.finding("influence", "minor", kind="caution", pvalue=0.41)
+    findings = (*records.diagnosis().findings, odd)
+    note = "The flag on Influence does not rest on the p-value alone"
+    assert note in " ".join(str(records.report(findings=findings)).split())
+    assert "The flag on" not in str(records.report())
+
+
 def test_text_cannot_drive_a_terminal():
     text = str(records.report("\x1b[2Jage\ud800"))
     assert "\x1b" not in text and r"\x1b[2Jage" in text

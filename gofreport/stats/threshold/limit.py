@@ -11,7 +11,7 @@ from gofreport.inference.montecarlo import gaussian_draws
 from gofreport.inference.sandwich import sandwich
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.parallel import blocks
-from gofreport.solvers.linalg import BLOCK_ELEMENTS
+from gofreport.solvers.linalg import BLOCK_ELEMENTS, sparse_product
 from gofreport.stats.threshold.score import NullScore, norms
 
 # A term is large above this share of the standard deviation of the whole sum.
@@ -85,5 +85,6 @@ def _large_terms(
         values, shape = pool[ends[rows] - 1 - pairs], (len(starts) - 1, len(pool))
         plain = sparse.csr_array((values, rows, starts), shape)
         weighted = sparse.csr_array((values * fit.root_weight[rows], rows, starts), shape)
-        sums.append(weighted @ fit.tested - (plain @ fit.basis) @ fit.overlap)
+        spanned = sparse_product(plain, fit.basis) @ fit.overlap
+        sums.append(sparse_product(weighted, fit.tested) - spanned)
     return np.vstack(sums)
