@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 
 from gofreport.solvers import linalg
 
@@ -28,3 +29,17 @@ def test_ranks_agree_with_numpy_on_dummies(seed, n_rows, n_columns, intercept):
     expected = np.flatnonzero(np.diff(ranks)[int(intercept) :])
     np.testing.assert_array_equal(linalg.independent_columns(X, intercept), expected)
     assert linalg.orthonormal_basis(X, np.ones(n_rows), intercept)[0].shape[1] == ranks[-1]
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("shape", [(40, 5), (4000, 9), (400, 70)])
+def test_either_storage_order_gives_the_same_algebra(shape, order):
+    rng = np.random.default_rng(0)
+    X, root_weight = np.asarray(rng.normal(size=shape), order=order), rng.uniform(1, 2, shape[0])
+    basis, _ = linalg.orthonormal_basis(X, root_weight, True)
+    theirs = np.linalg.qr(root_weight[:, None] * np.c_[np.ones(len(X)), X])[0]
+    np.testing.assert_allclose(np.abs(basis), np.abs(theirs), atol=1e-10)
+    picks = (rng.random((7, len(X))) < 0.1) * 1.0
+    np.testing.assert_allclose(
+        linalg.sparse_product(sparse.csr_array(picks), X), picks @ X, atol=1e-10
+    )
