@@ -95,6 +95,15 @@ def find_causes(
         bends_to_them = root == "mean" and key == "influence" and is_gross(key)
         return theirs > ours and (bends_to_them or explains(key, root))
 
+    def take_over(root: str, key: str) -> None:
+        """The symptoms of `key` go with it, unless the repair of `root` leaves them."""
+        for symptom in [each for each, cause in causes.items() if cause == key]:
+            if faults[root].repaired is None or is_cured(symptom, root):
+                causes[symptom] = root
+            else:
+                del causes[symptom]
+        causes[key] = root
+
     for root in CAUSES:
         if root not in faults or root in causes:
             continue
@@ -102,8 +111,7 @@ def find_causes(
             if key == root or key in causes:
                 continue
             if explains(root, key) and not is_outweighed(root, key):
-                causes = {k: root if earlier == key else earlier for k, earlier in causes.items()}
-                causes[key] = root
+                take_over(root, key)
     return causes
 
 
