@@ -77,11 +77,17 @@ def run(context: Context) -> Outcome:
             when(model.covariance.clusters is not None, f"Your own {own} are allowed for."),
         ),
         aside=f"The strongest sign is a correlation of {number(best.likeness.correlation, 2)} "
-        f"between {subject.lower()} {_relation(best)}.",
+        f"between {subject.lower()} {_relation(best)}."
+        + when(
+            not best.stated and found.own_ratio >= MINOR_RATIO,
+            f" If it is real, a standard error is up to {number(found.own_ratio, 2)} times too "
+            "small.",
+        ),
         statistic=best.likeness.z,
         pvalue=found.pvalue,
         effect=found.ratio if found.ratios else None,
         severity=found.severity,
+        severity_if_passed=found.severity_at(found.own_ratio),
         method=stated_method(stated, len(found.tried))
         if stated
         else "The products of related rows' residuals were summed, allowing for the fitted "

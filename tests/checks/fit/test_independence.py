@@ -180,3 +180,15 @@ def test_numbered_groups_of_uneven_size_are_found_in_any_row_order():
     report = diagnose(ols("y ~ x", data))
     assert report["independence"].details["cluster"] == "teacher"
     assert "add teacher" not in report.suggestions[0].text  # it would absorb x
+
+
+def test_uneven_spread_alone_seldom_leaves_independence_in_doubt():
+    def finding(seed):
+        data = repeated_measures(seed, groups=60, size=5, shared=0.0)
+        noise = np.random.default_rng([seed, 1]).normal(size=len(data))
+        result = ols("y ~ x", data.assign(y=data.x + data.x**3 * noise))
+        return diagnose(result, cluster="subject", checks="independence")["independence"]
+
+    passes = [each for each in map(finding, range(20)) if each.status == "pass"]
+    assert sum(each.effect > 2 for each in passes) >= 10  # clustered errors are twice as large
+    assert not any(each.inconclusive for each in passes)
