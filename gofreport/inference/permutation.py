@@ -16,7 +16,7 @@ from gofreport.inference.multiplicity import sidak
 from gofreport.inference.probes import Features, Hit, Probe, Search, level_shares
 from gofreport.inference.sandwich import residual_share
 from gofreport.inference.scores import MIN_EFFECTIVE_ROWS, z_score
-from gofreport.runtime.arrays import Array
+from gofreport.runtime.arrays import CACHED_VALUES, Array
 from gofreport.runtime.parallel import blocks, jobs_for, thread_map
 from gofreport.runtime.seeds import Seeds
 
@@ -30,7 +30,6 @@ _BLOCK, _PILOT_BLOCKS = 100, 4
 HUBER_BEND = 1.0
 _HUBER_STEPS = 30  # each lowers Huber's loss, and a rough fit is enough
 _ROUNDING = 1e-9
-_CACHED_VALUES = 60_000  # shuffles are worked on in parts that stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +50,7 @@ def permutation_search(
     n_resamples: int,
     n_jobs: int = 1,
 ) -> Search:
-    """The statistic is the sum of share / p-value over the probes, so that agreement counts.
-
-    With no resamples, it only ranks the probes.
-    """
+    """The statistic is the sum of share / p-value over the probes, so that agreement counts."""
     rows = np.flatnonzero(np.isfinite(residual_share(errors.leverage)))
     features = Features(rows)
     spans = [_span(features.build(probe)) for probe in probes]
@@ -89,7 +85,7 @@ def permutation_search(
 
     def shuffled(*label: str | int) -> Array:
         rng, parts = seeds.generator(*label), []
-        for part in blocks(_BLOCK, _CACHED_VALUES // len(pool)):
+        for part in blocks(_BLOCK, 2 * CACHED_VALUES // len(pool)):
             draws = np.tile(pool, (part.stop - part.start, 1))
             rng.permuted(draws, axis=1, out=draws)
             draws -= draws @ basis @ basis.T
@@ -119,8 +115,6 @@ def permutation_search(
     rough = np.minimum(1 / observed, 1.0)
     z, adjusted = z_score(rough), sidak(rough, 1 / shares)
     hits = [Hit(live[k], float(z[k]), float(rough[k]), float(adjusted[k])) for k in order]
-    if not n_resamples:
-        return Search(hits, len(live), 1.0, True)
     test = sequential_test(float(np.log(observed @ shares)), draw, n_blocks, two_sided=False)
     return Search(hits, len(live), test.pvalue, test.at_floor)
 

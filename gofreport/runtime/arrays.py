@@ -12,7 +12,8 @@ from gofreport.runtime.limits import require_room
 
 Array = NDArray[Any]
 
-_TALL, _NARROW = 300, 64
+CACHED_VALUES = 30_000  # a block of this size stays in the processor's cache
+_TALL, _NARROW = 300, 64  # rows and columns; they move only the speed
 
 
 def column_names(data: Any) -> list[str] | None:

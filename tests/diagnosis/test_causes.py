@@ -40,6 +40,16 @@ def test_a_repaired_fault_explains_only_what_its_repair_cures():
     assert find_causes(faults, lambda key, root: key == "calibration") == {"calibration": "mean"}
 
 
+@pytest.mark.parametrize(("cured", "root"), [(True, "mean"), (False, "dispersion")])
+def test_a_symptom_passes_to_a_deeper_cause_only_if_that_cures_it(cured, root):
+    faults = {key: fault(repaired=object()) for key in ("influence", "mean")}
+    faults |= {"dispersion": fault(), "outliers": fault()}
+    cures = {("outliers", "influence"), ("influence", "mean")}
+    cures |= {("outliers", "mean")} if cured else set()
+    causes = find_causes(faults, lambda *pair: pair in cures)
+    assert causes == {"influence": "mean", "outliers": root}
+
+
 @settings(max_examples=200, derandomize=True, deadline=None, database=None)
 @given(
     st.dictionaries(st.sampled_from(TESTS), st.tuples(st.sampled_from(Reach), st.booleans())),

@@ -1,6 +1,7 @@
 """Do the residuals have the shape that the family assumes?"""
 
 from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -11,6 +12,8 @@ from gofreport.checks.context import Context
 from gofreport.checks.outcome import Check, Fault, Outcome
 from gofreport.checks.wording import simulations
 from gofreport.fits.bootstrap import Replicates
+from gofreport.inference.anderson_darling import anderson_darling, normality_test
+from gofreport.inference.montecarlo import SimulatedTest
 from gofreport.model.families import Support
 from gofreport.model.kinds import Kind
 from gofreport.runtime.arrays import Array
@@ -24,6 +27,8 @@ from gofreport.runtime.words import (
 MINOR_GAP = 0.05
 _CHANCE_GAP = 0.6  # over the root of the rows: the median of Lilliefors's statistic
 _GAP_BINS = 200
+# Fitting takes so little from this many rows that the residuals pass for a plain normal sample.
+FORMULA_ROWS_PER_COLUMN = 20
 # It chooses words only.
 _USUAL_SD = (0.85, 1.15)  # of the normal scores; outside it their width is the plainest fault
 
@@ -37,24 +42,14 @@ class Shape(Enum):
     LIGHT_TAILED = "have light tails"
 
 
+class _Comparison(NamedTuple):
+    test: SimulatedTest
+    levels: Array  # the sorted quantile residuals
+    simulated: Array  # the same under the model, with one data set in each row
+
+
 def run(context: Context) -> Outcome:
-    bootstrap, seeds = context.bootstrap, context.seeds.child("distribution")
-    first = bootstrap.draws(2)
-    tasks = [(data, seeds.generator(k)) for k, data in enumerate(first)]
-    *drawn, levels = thread_map(
-        lambda task: _sorted_levels(*task),
-        [*tasks, (bootstrap.observed, seeds.generator())],
-        jobs_for(first[0].y.size, bootstrap.n_jobs),
-    )
-    shown = dict(zip(map(id, first), drawn, strict=True))
-    known = shown | {id(bootstrap.observed): levels}
-    test = bootstrap.test(
-        "distribution",
-        lambda data, rng: anderson_darling(
-            known[id(data)] if id(data) in known else _sorted_levels(data, rng)
-        ),
-    )
-    simulated, levels = np.vstack(drawn), levels[~np.isnan(levels)]
+    test, levels, simulated = _by_formula(context) or _by_simulation(context)
     is_whole = not np.isnan(simulated[:, -1]).any()
     gap = _largest_gap(levels, simulated.ravel() if is_whole else simulated[~np.isnan(simulated)])
     envelope = simulated if is_whole else simulated[:, :0]
@@ -85,15 +80,36 @@ def run(context: Context) -> Outcome:
     )
 
 
-def anderson_darling(levels: Array) -> Array:
-    """Of sorted values that should be uniform, along the last axis. NaNs at its end are ignored."""
-    count: Array | int = levels.shape[-1]
-    odd, lower, upper = 2 * np.arange(levels.shape[-1]) + 1.0, np.log(levels), np.log(1 - levels)
-    if np.isnan(levels[..., -1]).any():
-        is_known = ~np.isnan(levels)
-        count = is_known.sum(axis=-1)
-        lower, upper = np.where(is_known, lower, 0.0), np.where(is_known, upper, 0.0)
-    return -count - 2 * upper.sum(axis=-1) - (lower @ odd - upper @ odd) / np.maximum(count, 1)
+def _by_simulation(context: Context) -> _Comparison:
+    bootstrap, seeds = context.bootstrap, context.seeds.child("distribution")
+    first = bootstrap.draws(2)
+    tasks = [(data, seeds.generator(k)) for k, data in enumerate(first)]
+    *drawn, levels = thread_map(
+        lambda task: _sorted_levels(*task),
+        [*tasks, (bootstrap.observed, seeds.generator())],
+        jobs_for(first[0].y.size, bootstrap.n_jobs),
+    )
+    shown = dict(zip(map(id, first), drawn, strict=True))
+    known = shown | {id(bootstrap.observed): levels}
+    test = bootstrap.test(
+        "distribution",
+        lambda data, rng: anderson_darling(
+            known[id(data)] if id(data) in known else _sorted_levels(data, rng)
+        ),
+    )
+    return _Comparison(test, levels[~np.isnan(levels)], np.vstack(drawn))
+
+
+def _by_formula(context: Context) -> _Comparison | None:
+    """For a linear model that is only judged, and so needs no envelope for a plot."""
+    if context.is_shown or not context.model.response.is_linear:
+        return None
+    if context.model.n_rows < FORMULA_ROWS_PER_COLUMN * (len(context.fit.predictor().columns) + 1):
+        return None
+    levels = _sorted_levels(context.bootstrap.observed, context.seeds.generator("distribution"))
+    statistic, pvalue = normality_test(special.ndtri(levels))
+    even = (np.arange(len(levels)) + 0.5) / len(levels)
+    return _Comparison(SimulatedTest(statistic, pvalue, False, np.zeros(0)), levels, even[None])
 
 
 def _sorted_levels(data: Replicates, rng: np.random.Generator) -> Array:

@@ -32,13 +32,14 @@ def spread_search(context: Context) -> Search:
     """Its hits name one variable each: the joint probe counts only towards the p-value."""
     spread, probes = context.fit.spread(), list(_probes(context))
     analytic = cache(lambda: context.search(probes, TIERS, spread.scores))
-    if spread.exchangeable is None or not is_shuffled(context):
+    is_settled = not context.is_shown and analytic().pvalue < _SETTLED_PVALUE
+    if spread.exchangeable is None or is_settled or not is_shuffled(context):
         found = analytic()
     else:
         seeds, n_jobs = context.seeds.child("variance"), context.options.n_jobs
-        is_settled = not context.is_shown and analytic().pvalue < _SETTLED_PVALUE
-        n_resamples = 0 if is_settled else context.n_resamples
-        found = permutation_search(probes, TIERS, spread.exchangeable, seeds, n_resamples, n_jobs)
+        found = permutation_search(
+            probes, TIERS, spread.exchangeable, seeds, context.n_resamples, n_jobs
+        )
         # Below the shuffles' floor, only the analytic tail can speak.
         if found.pvalue_is_bound and analytic().pvalue < found.pvalue:
             found = replace(found, pvalue=analytic().pvalue, pvalue_is_bound=False)
