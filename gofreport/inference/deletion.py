@@ -4,7 +4,7 @@ The sets are proposed by looking at the data. A set's p-value is therefore divid
 weight, and the weights of all possible sets sum to at most 1, so any search is allowed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +19,7 @@ _SEARCH_ROWS, _SEARCH_CELLS, _MOST_STARTS, _STEPS = 800, 2e6, 40, 6
 _ONE_BY_ONE, _POOL = 10, 200
 _CUTS = (3.0, 4.0, 6.0, 10.0)
 _SINGULAR = 1e-6
-_FEW_COLUMNS = 12
+_FEW_COLUMNS = 12  # up to here, one matrix product gives all the Gram matrices soonest
 _NORMAL_MAD = float(special.ndtri(0.75))
 
 
@@ -125,9 +125,9 @@ def trimmed_residuals(
     kept[0], kept[1] = True, leverage[rows] <= np.median(leverage[rows])
     # The ridge leaves whatever the kept rows do not determine as the full fit has it.
     ridge = _SINGULAR * size / n_rows * np.eye(rank)
+    grams = _grams_of(design)
     for _ in range(_STEPS):
-        grams = _grams(design, kept)
-        steps = np.linalg.solve(grams + ridge, (kept * target @ design)[..., None])[..., 0]
+        steps = np.linalg.solve(grams(kept) + ridge, (kept * target @ design)[..., None])[..., 0]
         squares = (target - steps @ design.T) ** 2
         kept = squares <= np.partition(squares, half - 1)[:, [half - 1]]
     best = int(np.argmin(np.sum(squares * kept, axis=1)))
@@ -141,12 +141,13 @@ def trimmed_residuals(
     return (residuals - basis @ step) / max(scale, 1e-12 * np.abs(target).max(), 1e-300)
 
 
-def _grams(design: Array, subsets: Array) -> Array:
-    if design.shape[1] > _FEW_COLUMNS:
-        return np.array([(part := design.compress(own, axis=0)).T @ part for own in subsets])
+def _grams_of(design: Array) -> Callable[[Array], Array]:
+    """From one mask of rows in each row, to the Gram matrix of each of those subsets."""
+    if (rank := design.shape[1]) > _FEW_COLUMNS:
+        return lambda masks: np.array([(X := design.compress(m, axis=0)).T @ X for m in masks])
     columns = np.ascontiguousarray(design.T)
     products = (columns[:, None] * columns).reshape(-1, len(design))
-    return (subsets.astype(float) @ products.T).reshape(len(subsets), len(columns), len(columns))
+    return lambda masks: (masks.astype(float) @ products.T).reshape(len(masks), rank, rank)
 
 
 def _far_from(scores: Array, most: int) -> tuple[Array, list[int]]:

@@ -15,13 +15,13 @@ from gofreport.model.record import Origin, Regression, Rows
 from gofreport.model.response import Response
 from gofreport.model.structure import Grouping, Structure, Units, time_blocks
 from gofreport.model.terms import Function, Term, Variable
-from gofreport.runtime.arrays import Array, empty_design
+from gofreport.runtime.arrays import CACHED_VALUES, Array, empty_design
 from gofreport.runtime.caching import cached_property
 from gofreport.runtime.parallel import blocks
 
 # Relative to a column's centre, anything smaller is rounding error.
 _ROUNDING = 1e-12
-_CACHED_VALUES, _MOST_COPIED = 30_000, 1_000_000
+_MOST_COPIED = 1_000_000  # values. More variables are sorted only when read, to save memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -236,9 +236,9 @@ def canonical_model(
         matrix = covariance.matrix * np.outer(data.scales, data.scales)
         covariance = replace(covariance, matrix=matrix)
     eta = model.user_predictor()
+    is_small = len(data.order) * (len(model.variables) + len(candidates)) <= _MOST_COPIED
 
     def in_order(variable: Variable) -> Variable:
-        is_small = len(data.order) * (len(model.variables) + len(candidates)) <= _MOST_COPIED
         return variable.take(data.order) if is_small else replace(variable, order=data.order)
 
     return CanonicalModel(
@@ -283,7 +283,7 @@ def standardise(X: Array, centre: bool, rows: Array | None = None) -> tuple[Arra
         for column, target in zip(X.T, Z.T, strict=True):
             target[:] = column[rows]
     else:
-        for part in blocks(len(rows), _CACHED_VALUES // max(X.shape[1], 1)):
+        for part in blocks(len(rows), CACHED_VALUES // max(X.shape[1], 1)):
             Z[part] = X[rows[part]]
     centres = Z.mean(axis=0) if centre else np.zeros(Z.shape[1])
     Z -= centres

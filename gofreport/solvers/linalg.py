@@ -3,11 +3,10 @@
 import numpy as np
 from scipy import linalg, sparse
 
-from gofreport.runtime.arrays import Array, empty_design
+from gofreport.runtime.arrays import CACHED_VALUES, Array, empty_design
 from gofreport.runtime.parallel import blocks
 
 BLOCK_ELEMENTS = 400_000
-_CACHED_ELEMENTS = 30_000  # a block of this size stays in the processor's cache
 # Below this relative pivot a Gram matrix has lost half its digits, so QR takes over.
 _TRUSTED_PIVOT = 1e-4
 _ALIASED_PIVOT = 1e-7
@@ -33,7 +32,7 @@ def _gram(X: Array, root_weight: Array, intercept: bool) -> Array:
     if (root_weight == 1).all():
         products += X.T @ X
     else:
-        for rows in blocks(len(X), max(_CACHED_ELEMENTS // max(X.shape[1], 1), 4 * X.shape[1])):
+        for rows in blocks(len(X), max(CACHED_VALUES // max(X.shape[1], 1), 4 * X.shape[1])):
             part = np.einsum("ij,i->ij", X[rows], root_weight[rows])
             products += part.T @ part
     if not intercept:
@@ -87,7 +86,7 @@ def basis_from(X: Array, root_weight: Array, intercept: bool, inverse: Array) ->
     panels = [(slice(None), slice(None))]
     if len(inverse) > 2 * _PANEL and not np.tril(inverse, -1).any():
         panels = [(slice(part.stop), part) for part in blocks(inverse.shape[1], _PANEL)]
-    for rows in blocks(len(X), max(_CACHED_ELEMENTS // max(len(inverse), 1), 4 * len(inverse))):
+    for rows in blocks(len(X), max(CACHED_VALUES // max(len(inverse), 1), 4 * len(inverse))):
         design = weighted_design(X[rows], root_weight[rows], intercept)
         for used, made in panels:
             if basis.flags.f_contiguous:

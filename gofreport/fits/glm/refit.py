@@ -175,9 +175,8 @@ class Refit:
 
     def by_name(self, names: tuple[str, ...], values: Array) -> dict[str, float]:
         """One value for each fitted column, under the column's name."""
-        return dict(
-            zip(map(names.__getitem__, self.columns.tolist()), values.tolist(), strict=True)
-        )
+        fitted = [names[j] for j in self.columns.tolist()]
+        return dict(zip(fitted, values.tolist(), strict=True))
 
     def law(self) -> GlmLaw:
         """Ask `why_no_law` first."""

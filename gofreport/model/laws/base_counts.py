@@ -31,9 +31,7 @@ class BaseCounts(ABC):
 
     @cached_property
     def excess(self) -> Array:
-        return np.asarray(
-            self.alpha * (self.mu if self.power == 2 else self.mu ** (self.power - 1))
-        )
+        return np.asarray(self.alpha * self.mu ** (self.power - 1))
 
     @abstractmethod
     def log_mass(self, y: Array) -> Array: ...
