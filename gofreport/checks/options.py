@@ -44,7 +44,7 @@ class Options:
     beta_min: float | None = None
     threshold: float | None = None
     learner: Any = field(default=None, repr=False)
-    uses_learner: bool = True  # False between the steps of a plan, which only a named term helps
+    uses_learner: bool = True  # seldom between the steps of a plan, which only a named term helps
     # For the published tests: the model before it was sorted and standardised.
     as_given: Regression | None = field(default=None, repr=False)
 

@@ -76,7 +76,6 @@ class Outcome:
     effect: float | None = None
     effect_text: str = ""
     severity: float = 0.0  # the effect, over the largest one that counts as minor
-    severity_if_passed: float | None = None  # where other things than this fault can swell it
     method: str = ""
     details: Mapping[str, Any] = field(default_factory=dict)
     charts: tuple[Chart, ...] = ()

@@ -71,6 +71,7 @@ def find_causes(
     """
 
     causes: dict[str, str] = {}
+    uncured: set[str] = set()  # put down to a root at second hand, so a later one may claim them
 
     def explains(root: str, key: str) -> bool:
         if root not in CAUSES or not _could_explain(root, key, faults):
@@ -96,19 +97,18 @@ def find_causes(
         return theirs > ours and (bends_to_them or explains(key, root))
 
     def take_over(root: str, key: str) -> None:
-        """The symptoms of `key` go with it, unless the repair of `root` leaves them."""
         for symptom in [each for each, cause in causes.items() if cause == key]:
-            if faults[root].repaired is None or is_cured(symptom, root):
-                causes[symptom] = root
-            else:
-                del causes[symptom]
+            causes[symptom] = root
+            if faults[root].repaired is not None and not is_cured(symptom, root):
+                uncured.add(symptom)
         causes[key] = root
+        uncured.discard(key)
 
     for root in CAUSES:
         if root not in faults or root in causes:
             continue
         for key in faults:
-            if key == root or key in causes:
+            if key == root or (key in causes and (key not in uncured or causes[key] == root)):
                 continue
             if explains(root, key) and not is_outweighed(root, key):
                 take_over(root, key)

@@ -7,16 +7,18 @@ import numpy as np
 
 from gofreport._version import __version__
 from gofreport.checks.context import Context
+from gofreport.checks.fit.mean import rests_on_learner
 from gofreport.checks.fit.routes import keep_search_of_mean
 from gofreport.checks.outcome import Check, Fault, Outcome
 from gofreport.checks.results import Diagnosis, Status
 from gofreport.diagnosis.causes import CAUSES, find_causes
 from gofreport.diagnosis.cures import Cures
 from gofreport.diagnosis.findings import Judged, attempt, measure, passed
-from gofreport.diagnosis.registry import CHECKS, FIRST, PRECEDENCE, WEIGHTS
+from gofreport.diagnosis.registry import CHECKS, FIRST, PRECEDENCE, PRIMARY, WEIGHTS
 from gofreport.diagnosis.units import allowing_for_dependence
 from gofreport.diagnosis.verdict import model_line, notes, verdict
 from gofreport.inference.multiplicity import holm
+from gofreport.model.changes import SetErrors
 from gofreport.repair.search import Step
 from gofreport.runtime.progress import Progress
 
@@ -45,7 +47,10 @@ class Examination:
 
     def after(self, step: Step, alpha: float) -> "Examination":
         """A quick one of the changed model, with the checks that a plan can answer."""
-        options = replace(self.context.options, alpha=alpha, effort="quick", uses_learner=False)
+        # New standard errors leave the mean as it was, and so must not hide a fault in it.
+        is_same_mean = all(isinstance(move, SetErrors) for move in step.moves)
+        learns = is_same_mean and rests_on_learner(self._outcomes.get(PRIMARY), alpha)
+        options = replace(self.context.options, alpha=alpha, effort="quick", uses_learner=learns)
         context = Context(step.after, options, is_shown=False)
         if context.is_sampled:
             context = Context(context.sampled().fit, options, is_shown=False)

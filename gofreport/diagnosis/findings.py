@@ -139,8 +139,6 @@ def passed(
     """Word a pass for how much it shows."""
     assert outcome.pvalue is not None
     pvalue, severity, sought = outcome.pvalue, outcome.severity, check.sought
-    if outcome.severity_if_passed is not None:
-        severity = outcome.severity_if_passed
     is_hinted = pvalue <= alpha and not outcome.allowed
     is_estimated = severity >= 1 and (
         severity >= LARGE_SEVERITY or pvalue <= SUGGESTIVE_PVALUE or bool(outcome.estimate)

@@ -61,8 +61,9 @@ def refitted(
 ) -> Refitted:
     """`planned` is our own fit with these moves, if there is one."""
     is_guessed = weight_kind is None and model.origin.weight_kind in ("precision", "frequency")
-    if is_guessed and any(isinstance(move, SetErrors) for move in moves):
-        weight_kind = model.origin.weight_kind  # new robust errors must not change the guess
+    is_robust = model.covariance.is_sandwich or any(isinstance(move, SetErrors) for move in moves)
+    if is_guessed and is_robust:  # robust errors that a repair brought must not change the guess
+        weight_kind = model.origin.weight_kind
     try:
         result = script.run()
         record = adapt(*result, weight_kind=weight_kind)

@@ -41,13 +41,15 @@ def test_a_repaired_fault_explains_only_what_its_repair_cures():
 
 
 @pytest.mark.parametrize(("cured", "root"), [(True, "mean"), (False, "dispersion")])
-def test_a_symptom_passes_to_a_deeper_cause_only_if_that_cures_it(cured, root):
+def test_a_symptom_that_a_deeper_cause_does_not_cure_goes_to_one_that_explains_it(cured, root):
     faults = {key: fault(repaired=object()) for key in ("influence", "mean")}
     faults |= {"dispersion": fault(), "outliers": fault()}
     cures = {("outliers", "influence"), ("influence", "mean")}
     cures |= {("outliers", "mean")} if cured else set()
     causes = find_causes(faults, lambda *pair: pair in cures)
     assert causes == {"influence": "mean", "outliers": root}
+    del faults["dispersion"]
+    assert find_causes(faults, lambda *pair: pair in cures)["outliers"] == "mean"
 
 
 @settings(max_examples=200, derandomize=True, deadline=None, database=None)

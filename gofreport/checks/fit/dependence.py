@@ -67,18 +67,6 @@ class Dependence:
             "serial": "the residuals are correlated over time",
         }[self.kind]
 
-    @property
-    def largest_ratio(self) -> float:
-        """The most by which this correlation alone can multiply a standard error.
-
-        That is Moulton's factor for groups, and the same for a first-order autoregression.
-        """
-        correlation = float(np.clip(self.likeness.correlation, 0.0, 1 - 1e-9))
-        if self.kind != "cluster":
-            return float(np.sqrt((1 + correlation) / (1 - correlation)))
-        sizes = np.bincount(self.grouping.codes).astype(float)
-        return float(np.sqrt(1 + (sizes @ sizes / sizes.sum() - 1) * correlation))
-
     def errors(self) -> SetErrors:
         """The standard errors that allow for it."""
         if self.kind != "serial":
@@ -113,17 +101,9 @@ class Found:
         return max(self.ratios.values(), default=1.0)
 
     @property
-    def own_ratio(self) -> float:
-        """`ratio` without what uneven spread, or the noise of a few clusters, has added to it."""
-        return self.ratio if self.best.stated else min(self.ratio, self.best.largest_ratio)
-
-    @property
     def severity(self) -> float:
-        return self.severity_at(self.ratio)
-
-    def severity_at(self, ratio: float) -> float:
         limit = MINOR_STATED_RATIO if self.best.stated else MINOR_RATIO
-        by_errors = np.log(max(ratio, 1.0)) / np.log(limit)
+        by_errors = np.log(max(self.ratio, 1.0)) / np.log(limit)
         by_level = abs(np.log(self.level)) / np.log(MINOR_RATIO)
         return float(
             max(by_errors, by_level, abs(self.best.likeness.correlation) / MINOR_CORRELATION)

@@ -79,15 +79,14 @@ def run(context: Context) -> Outcome:
         aside=f"The strongest sign is a correlation of {number(best.likeness.correlation, 2)} "
         f"between {subject.lower()} {_relation(best)}."
         + when(
-            not best.stated and found.own_ratio >= MINOR_RATIO,
-            f" If it is real, a standard error is up to {number(found.own_ratio, 2)} times too "
-            "small.",
+            not best.stated and found.ratio >= MINOR_RATIO,
+            f" Standard errors that allow for it are up to {number(found.ratio, 2)} times as "
+            "large, which uneven spread or chance can also cause.",
         ),
         statistic=best.likeness.z,
         pvalue=found.pvalue,
         effect=found.ratio if found.ratios else None,
         severity=found.severity,
-        severity_if_passed=found.severity_at(found.own_ratio),
         method=stated_method(stated, len(found.tried))
         if stated
         else "The products of related rows' residuals were summed, allowing for the fitted "

@@ -76,6 +76,13 @@ def run(context: Context) -> Outcome:
     )
 
 
+def rests_on_learner(outcome: Outcome | None, alpha: float) -> bool:
+    """Whether this check found a fault, and the learner saw it more clearly than the dictionary."""
+    if outcome is None or outcome.pvalue is None or outcome.pvalue > alpha:
+        return False
+    return bool(outcome.pvalue < outcome.details["directed_pvalue"])
+
+
 def _data_names(hit: Hit) -> list[str]:
     return [
         variable.name

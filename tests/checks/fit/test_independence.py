@@ -182,13 +182,12 @@ def test_numbered_groups_of_uneven_size_are_found_in_any_row_order():
     assert "add teacher" not in report.suggestions[0].text  # it would absorb x
 
 
-def test_uneven_spread_alone_seldom_leaves_independence_in_doubt():
-    def finding(seed):
-        data = repeated_measures(seed, groups=60, size=5, shared=0.0)
-        noise = np.random.default_rng([seed, 1]).normal(size=len(data))
-        result = ols("y ~ x", data.assign(y=data.x + data.x**3 * noise))
-        return diagnose(result, cluster="subject", checks="independence")["independence"]
-
-    passes = [each for each in map(finding, range(20)) if each.status == "pass"]
-    assert sum(each.effect > 2 for each in passes) >= 10  # clustered errors are twice as large
-    assert not any(each.inconclusive for each in passes)
+def test_a_pass_says_how_far_the_standard_errors_would_move():
+    data = repeated_measures(0, groups=60, size=5, shared=0.0)
+    data["y"] = data.x + data.x**3 * np.random.default_rng(1).normal(size=len(data))
+    result = ols("y ~ x", data)
+    finding = diagnose(result, cluster="subject", checks="independence")["independence"]
+    clustered = result.get_robustcov_results("cluster", groups=pd.factorize(data.subject)[0])
+    stated = float(re.search(r"up to ([\d.]+) times as large", finding.summary)[1])
+    assert finding.status == "pass"
+    assert stated == pytest.approx(clustered.bse[1] / result.bse["x"], rel=0.2)
