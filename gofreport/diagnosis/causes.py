@@ -96,6 +96,11 @@ def find_causes(
         bends_to_them = root == "mean" and key == "influence" and is_gross(key)
         return theirs > ours and (bends_to_them or explains(key, root))
 
+    def can_claim(root: str, key: str) -> bool:
+        if key not in causes:
+            return key != root
+        return key in uncured and causes[key] != root
+
     def take_over(root: str, key: str) -> None:
         for symptom in [each for each, cause in causes.items() if cause == key]:
             causes[symptom] = root
@@ -108,9 +113,7 @@ def find_causes(
         if root not in faults or root in causes:
             continue
         for key in faults:
-            if key == root or (key in causes and (key not in uncured or causes[key] == root)):
-                continue
-            if explains(root, key) and not is_outweighed(root, key):
+            if can_claim(root, key) and explains(root, key) and not is_outweighed(root, key):
                 take_over(root, key)
     return causes
 

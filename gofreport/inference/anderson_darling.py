@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from gofreport.model.laws.base import SMALLEST_TAIL
 from gofreport.runtime.arrays import Array
 
 # D'Agostino and Stephens (1986), table 4.9. From each value of the modified statistic upwards, the
@@ -10,7 +11,6 @@ from gofreport.runtime.arrays import Array
 _UPPER = {0.6: (0.0186, -5.709, 1.2937), 0.34: (-1.38, -4.279, 0.9177)}
 _LOWER = {0.2: (-59.938, 42.796, -8.318), -np.inf: (-223.73, 101.14, -13.436)}
 _LARGEST = 10.0  # the tail is under 1e-23 here, and the first quadratic later turns upwards
-_SMALLEST_TAIL = 1e-15
 
 
 def anderson_darling(levels: Array) -> Array:
@@ -27,7 +27,7 @@ def anderson_darling(levels: Array) -> Array:
 def normality_test(ordered: Array) -> tuple[float, float]:
     """The statistic and its p-value, for sorted values with an unknown mean and variance."""
     count, scores = len(ordered), (ordered - ordered.mean()) / (ordered.std(ddof=1) or 1.0)
-    levels = np.clip(special.ndtr(scores), _SMALLEST_TAIL, 1 - _SMALLEST_TAIL)
+    levels = np.clip(special.ndtr(scores), SMALLEST_TAIL, 1 - SMALLEST_TAIL)
     statistic = float(anderson_darling(levels))
     modified = min(statistic * (1 + 0.75 / count + 2.25 / count**2), _LARGEST)
     start = next(start for start in (*_UPPER, *_LOWER) if modified >= start)

@@ -13,15 +13,11 @@ from gofreport.checks.outcome import Check, Fault, Outcome
 from gofreport.checks.wording import simulations
 from gofreport.fits.bootstrap import Replicates
 from gofreport.inference.anderson_darling import anderson_darling, normality_test
-from gofreport.inference.montecarlo import SimulatedTest
 from gofreport.model.families import Support
 from gofreport.model.kinds import Kind
 from gofreport.runtime.arrays import Array
 from gofreport.runtime.parallel import jobs_for, thread_map
-from gofreport.runtime.words import (
-    number,
-    when,
-)
+from gofreport.runtime.words import number, when
 
 # A convention: the largest gap between the residuals' distribution function and the model's.
 MINOR_GAP = 0.05
@@ -43,13 +39,17 @@ class Shape(Enum):
 
 
 class _Comparison(NamedTuple):
-    test: SimulatedTest
+    statistic: float
+    pvalue: float
+    pvalue_is_bound: bool
+    reference: str  # what the statistic is compared with
     levels: Array  # the sorted quantile residuals
     simulated: Array  # the same under the model, with one data set in each row
 
 
 def run(context: Context) -> Outcome:
-    test, levels, simulated = _by_formula(context) or _by_simulation(context)
+    test = _by_formula(context) or _by_simulation(context)
+    levels, simulated = test.levels, test.simulated
     is_whole = not np.isnan(simulated[:, -1]).any()
     gap = _largest_gap(levels, simulated.ravel() if is_whole else simulated[~np.isnan(simulated)])
     envelope = simulated if is_whole else simulated[:, :0]
@@ -65,11 +65,11 @@ def run(context: Context) -> Outcome:
         f"{context.model.response.family} distribution.",
         statistic=test.statistic,
         pvalue=test.pvalue,
-        pvalue_is_bound=test.at_floor,
+        pvalue_is_bound=test.pvalue_is_bound,
         effect=gap,
         severity=(gap - _CHANCE_GAP / np.sqrt(len(levels))) / MINOR_GAP,
         method="The Anderson-Darling statistic of the quantile residuals, compared with "
-        f"{simulations(test)}.",
+        f"{test.reference}.",
         details={"skewness": skewness, "excess_kurtosis": kurtosis},
         charts=context.charts(lambda: (quantile_chart(scores, special.ndtri(envelope)),)),
         allowed=when(
@@ -97,7 +97,10 @@ def _by_simulation(context: Context) -> _Comparison:
             known[id(data)] if id(data) in known else _sorted_levels(data, rng)
         ),
     )
-    return _Comparison(test, levels[~np.isnan(levels)], np.vstack(drawn))
+    levels, simulated = levels[~np.isnan(levels)], np.vstack(drawn)
+    return _Comparison(
+        test.statistic, test.pvalue, test.at_floor, simulations(test), levels, simulated
+    )
 
 
 def _by_formula(context: Context) -> _Comparison | None:
@@ -109,7 +112,7 @@ def _by_formula(context: Context) -> _Comparison | None:
     levels = _sorted_levels(context.bootstrap.observed, context.seeds.generator("distribution"))
     statistic, pvalue = normality_test(special.ndtri(levels))
     even = (np.arange(len(levels)) + 0.5) / len(levels)
-    return _Comparison(SimulatedTest(statistic, pvalue, False, np.zeros(0)), levels, even[None])
+    return _Comparison(statistic, pvalue, False, "its law for a normal sample", levels, even[None])
 
 
 def _sorted_levels(data: Replicates, rng: np.random.Generator) -> Array:

@@ -13,7 +13,7 @@ from gofreport.runtime.parallel import blocks
 
 _ROWS_AT_ONCE = 100_000
 # Keeps normal scores finite: they stop at about 8.
-_SMALLEST_TAIL = 1e-15
+SMALLEST_TAIL = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ class Law(ABC):
             levels = levels - rng.random(levels.shape) * mass
         else:
             levels = self.cdf(y)
-        return np.clip(levels, _SMALLEST_TAIL, 1 - _SMALLEST_TAIL)
+        return np.clip(levels, SMALLEST_TAIL, 1 - SMALLEST_TAIL)
 
 
 @dataclass(frozen=True, eq=False)
