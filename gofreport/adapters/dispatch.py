@@ -18,10 +18,12 @@ def adapt(
     cluster: Any = None,
     *,
     weight_kind: str | None = None,
+    may_be_survey: bool = True,
 ) -> Regression:
     """Describe a statsmodels result, or a fitted scikit-learn or glum estimator, as a `Regression`.
 
     `cluster` is read only for a fit that has clustered errors and does not keep its clusters.
+    Unless `may_be_survey`, robust errors are no sign that the weights are sampling weights.
     The result may share memory with the user's arrays, and is read-only where it does.
     Raises TypeError for a kind of model that cannot be checked, and ValueError for one that is
     unfitted or comes with unusable data.
@@ -45,7 +47,7 @@ def adapt(
             "A statsmodels result", X=X, y=y, sample_weight=sample_weight, offset=offset
         )
         with np.errstate(all="ignore"):  # a troubled fit is for `estimation` to report
-            return read_results(results, weight_kind)
+            return read_results(results, weight_kind, may_be_survey)
     if hasattr(model, "shape"):
         raise TypeError(
             f"`model` is data ({type(model).__name__}), not a fitted model. Pass the model first, "

@@ -20,7 +20,6 @@ from gofreport.model.changes import (
     Move,
     Reoptimise,
     Rescale,
-    SetErrors,
     SetFamily,
     UseGee,
 )
@@ -60,15 +59,13 @@ def refitted(
     n_jobs: int,
 ) -> Refitted:
     """`planned` is our own fit with these moves, if there is one."""
-    is_guessed = weight_kind is None and model.origin.weight_kind in ("precision", "frequency")
-    is_robust = model.covariance.is_sandwich or any(isinstance(move, SetErrors) for move in moves)
-    if is_guessed and is_robust:  # robust errors that a repair brought must not change the guess
-        weight_kind = model.origin.weight_kind
+    # Robust errors that a repair brought must not change what the weights are taken for.
+    is_survey = model.origin.weight_kind == "sampling"
     try:
         result = script.run()
-        record = adapt(*result, weight_kind=weight_kind)
+        record = adapt(*result, weight_kind=weight_kind, may_be_survey=is_survey)
     except Exception as error:  # it runs the library, and the user's own functions
-        raise RefitError(f"it raised {type(error).__name__}: {error}") from error
+        raise RefitError(f"it raised {type(error).__name__}: {error}".rstrip(".")) from error
     if any(isinstance(move, Rescale) for move in moves):  # arrays do not say so themselves
         record = replace(record, origin=replace(record.origin, is_transformed=True))
     places = _places(model, script.rows[record.rows.positions])

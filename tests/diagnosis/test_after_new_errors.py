@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 from gofreport import diagnose
@@ -31,3 +33,17 @@ def test_a_weighted_fit_can_be_repaired_again():
     assert first.suggestions[0].moves == ("errors:cluster:school",)
     clustered = first._explorer.repaired(0.05, (0,)).explorer  # as the widget applies one step
     assert "I(b ** 2)" in clustered.repaired(0.05).fit.params
+
+
+@pytest.mark.parametrize("has_both", [False, True])
+def test_clustered_errors_leave_the_meaning_of_the_weights_alone(has_both):
+    data, rng = grouped(60, 8), np.random.default_rng(1)
+    if has_both:
+        options = {"freq_weights": 1 + data.index % 2}
+    else:  # a rounded rate, whose weights give no whole counts
+        data["y"] = np.round(rng.poisson(data.weight * np.exp(data.y / 8)) / data.weight, 2)
+        options = {"family": sm.families.Poisson()}
+    fit = smf.glm("y ~ a", data, var_weights=data.weight, **options).fit()
+    repaired = diagnose(fit, cluster="school").repair()
+    assert repaired.fit.cov_type == "cluster"
+    assert "sampling" not in str(repaired.report)

@@ -57,6 +57,7 @@ _SUPPORTED = (
     *LOSS_MODELS,
     GLMGam,
 )
+_SETTLED_DEVIANCE = 1e-8  # a relative change: the default criterion of R's glm
 
 
 def unwrap_results(fitted: Any) -> Any:
@@ -86,7 +87,7 @@ def unwrap_results(fitted: Any) -> Any:
     return results
 
 
-def read_results(results: Any, weight_kind: str | None) -> Regression:
+def read_results(results: Any, weight_kind: str | None, may_be_survey: bool) -> Regression:
     model = results.model
     name, formula = type(model).__name__, getattr(model, "formula", None)
     formula = getattr(model, "formula_linear", formula)
@@ -110,7 +111,7 @@ def read_results(results: Any, weight_kind: str | None) -> Regression:
     family = read_loss(results) if type(model) in LOSS_MODELS else family
     names = unique_names(model.exog_names[:n_columns])
     covariance = _covariance(results, rows, names)
-    y, weights = _response(model, family, weight_kind, covariance.is_sandwich)
+    y, weights = _response(model, family, weight_kind, may_be_survey and covariance.is_sandwich)
     offset = _offset(model)
 
     coef = params[:n_columns] if np.isfinite(params).all() else None
@@ -249,8 +250,16 @@ def _converged(results: Any) -> bool:
     # A constrained fit is a shell around the fit of a reduced model.
     results = getattr(results, "results_constrained", results)
     outcome = getattr(results, "mle_retvals", None) or {}
+    if not outcome and _deviance_has_settled(results):
+        return True
     # A hurdle has a flag for each part.
     return bool(np.all(outcome.get("converged", getattr(results, "converged", True))))
+
+
+def _deviance_has_settled(results: Any) -> bool:
+    """IRLS asks for an absolute change, which rounding in a large deviance can exceed for ever."""
+    last = getattr(results, "fit_history", {}).get("deviance", [])[-2:]
+    return len(last) == 2 and bool(abs(last[1] - last[0]) < _SETTLED_DEVIANCE * last[1])
 
 
 def _how_fitted(results: Any, record: Regression) -> Origin:

@@ -206,3 +206,10 @@ def test_time_index_and_narrow_types_survive():
     model = adapt(sm.Logit(D.binary.set_axis(days).astype(bool), exog).fit(disp=0))
     assert model.rows.labels.equals(days)
     assert model.response.is_binary and model.origin.converged
+
+
+def test_a_fit_that_only_rounding_keeps_from_its_tolerance_has_converged():
+    model = sm.GLM(D.counts, EXOG, F.Poisson())
+    endless = model.fit(tol=1e-12)
+    endless._results.converged = False  # set here, since rounding differs between machines
+    assert adapt(endless).origin.converged
