@@ -81,7 +81,7 @@ def run(context: Context) -> Outcome:
         + when(
             not best.stated and found.ratio >= MINOR_RATIO,
             f" Standard errors that allow for it are up to {number(found.ratio, 2)} times as "
-            "large, which uneven spread or chance can also cause.",
+            "large, which a wrong variance or chance can also cause.",
         ),
         statistic=best.likeness.z,
         pvalue=found.pvalue,

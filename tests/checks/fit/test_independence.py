@@ -8,6 +8,7 @@ from scipy import signal
 from statsmodels.stats.stattools import durbin_watson
 
 from tests.checks.fits import (
+    assert_holds_level,
     diagnose,
     normal_frame,
     ols,
@@ -191,3 +192,30 @@ def test_a_pass_says_how_far_the_standard_errors_would_move():
     stated = float(re.search(r"up to ([\d.]+) times as large", finding.summary)[1])
     assert finding.status == "pass"
     assert stated == pytest.approx(clustered.bse[1] / result.bse["x"], rel=0.2)
+
+
+def few_units(seed, correlation, n_units=5, n_years=20):
+    rng = np.random.default_rng(seed)
+    x, errors = (
+        np.concatenate([autoregressive(rng, n_years, r) for _ in range(n_units)])
+        for r in (0.8, correlation)
+    )
+    carrier, year = np.divmod(np.arange(n_units * n_years), n_years)
+    return pd.DataFrame({"carrier": carrier, "year": 1990 + year, "x": x, "y": x + errors})
+
+
+def test_a_panel_of_few_units_is_found():
+    finding = diagnose(ols("y ~ x", few_units(0, 0.8)))["independence"]
+    assert (finding.status, finding.details["cluster"]) == ("fail", "carrier")
+
+
+def test_few_labels_that_repeat_a_time_are_no_panel():
+    data = few_units(0, 0.8)
+    data["carrier"] = np.random.default_rng(0).permutation(data.carrier)
+    assert diagnose(ols("y ~ x", data))["independence"].details["cluster"] is None
+
+
+def test_a_panel_of_few_independent_units_holds_the_level():
+    assert_holds_level(
+        lambda seed: diagnose(ols("y ~ x", few_units(seed, 0.0)), checks="independence")
+    )
