@@ -80,6 +80,26 @@ def learner_test(
     return LearnerTest(float(z), float(special.ndtr(-z)), float(shares.mean()))
 
 
+def importances(
+    scores: Scores, response: Response, features: Array, *, learner: Any, seeds: Seeds
+) -> Array:
+    """How far the held-out error rises when each feature is shuffled (Breiman, 2001)."""
+    rises, count = np.zeros(features.shape[1]), features.shape[1]
+    for k, part in enumerate(scores.parts()):
+        rng, target = seeds.generator(k), part.by_row()[0]
+        halves = stratified_halves(response, rng, scores.by_row()[2])
+        first, second = (rng.permutation(half)[:MAX_TRAINING_ROWS] for half in halves)
+        for train, test in ((first, second), (second, first)):
+            copies = np.tile(features[test], (count + 1, 1, 1))  # the last stays as it is
+            for j in range(count):
+                copies[j, :, j] = rng.permutation(copies[j, :, j])
+            seed, stacked = int(rng.integers(2**31)), copies.reshape(-1, count)
+            guess = predict_residuals(learner, features[train], target[train], None, stacked, seed)
+            errors = np.mean((guess.reshape(count + 1, -1) - target[test]) ** 2, axis=1)
+            rises += errors[:-1] - errors[-1]
+    return rises
+
+
 def _one_half(problem: _Problem, task: tuple[Array, Array, int, int]) -> tuple[float, float]:
     train, test, seed, part = task
     features, target = problem.features, problem.parts[part].by_row()[0][train]

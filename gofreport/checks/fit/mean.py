@@ -10,7 +10,12 @@ from gofreport.checks.charts.spec import Chart
 from gofreport.checks.charts.zeros import zeros_chart
 from gofreport.checks.context import Context
 from gofreport.checks.fit.deviance import explained_share, size_of, unselected_share
-from gofreport.checks.fit.mean_search import can_learn, directed_search, learned_search
+from gofreport.checks.fit.mean_search import (
+    can_learn,
+    directed_search,
+    learned_search,
+    learned_variables,
+)
 from gofreport.checks.fit.routes import term_route
 from gofreport.checks.outcome import Check, Fault, Outcome, Reach
 from gofreport.fits.interface import Fit
@@ -97,13 +102,15 @@ def _fault(context: Context, directed: Search, learned: LearnerTest | None) -> F
         return _unnamed_fault(context, directed, learned or learned_search(context))
     first, model = steps[0], steps[0].before.model
     total = deviance_share(first.before, steps[-1].after)
+    size = size_of(first.before, total)
+    if size.severity < 1 and _sees_much_more(fit, directed, learned, total):
+        return _unnamed_fault(context, directed, learned)
     missing = list(dict.fromkeys(map(_describe, steps)))
     headline, brief = f"it misses {missing[0]}", f"Misses {missing[0]}"
     summary = f"The model misses {missing[0]}."
     if isinstance(first.moves[0], SetLink):
         headline = f"{missing[0]} fits better than the {model.response.link} link"
         brief, summary = capitalised(headline), f"{capitalised(headline)}."
-    size = size_of(first.before, total)
     return Fault(
         headline,
         brief,
@@ -121,6 +128,14 @@ def _fault(context: Context, directed: Search, learned: LearnerTest | None) -> F
         evidence=_scaled_gain(first.before, steps[-1].after) - sum(step.price for step in steps),
         stands_without=lambda rows: _stands_without(context, first, rows),
     )
+
+
+def _sees_much_more(fit: Fit, directed: Search, learned: LearnerTest | None, named: float) -> bool:
+    """Whether the learner found a pattern that matters, most of it beyond the `named` share."""
+    if learned is None or learned.pvalue >= directed.pvalue:
+        return False
+    rest = learned.share - named
+    return rest > named and size_of(fit, rest).severity >= 1
 
 
 def _scaled_gain(before: Fit, after: Fit) -> float:
@@ -158,7 +173,8 @@ def _unnamed_fault(context: Context, directed: Search, learned: LearnerTest | No
     fit = context.fit
     size = size_of(fit, max(explained_share(fit, directed), learned.share if learned else 0.0))
     hinted = [name for hit in directed.hits[:2] for name in _data_names(hit)]
-    names = list(dict.fromkeys([*hinted, *fit.predictor().strengths]))[:3]
+    relied_on = learned_variables(context) if learned and learned.pvalue < directed.pvalue else []
+    names = (relied_on or list(dict.fromkeys([*hinted, *fit.predictor().strengths])))[:3]
     where = listing(names) or "the predictors"
     advice = (
         f"Plot the residuals against {where}"

@@ -8,8 +8,9 @@ import numpy as np
 from gofreport.checks.context import Context
 from gofreport.checks.fit.second_part import second_part_search
 from gofreport.fits.interface import MEAN, Fit
-from gofreport.inference.learner_test import LearnerTest, can_split, learner_test
+from gofreport.inference.learner_test import LearnerTest, can_split, importances, learner_test
 from gofreport.inference.probes import Probe, Search
+from gofreport.inference.scores import Scores
 from gofreport.model.terms import Role, Variable, smooth_terms
 from gofreport.repair.terms import is_skewed, without_main_term
 from gofreport.runtime.arrays import Array
@@ -30,6 +31,7 @@ TIERS = {
 SECOND_PART_SHARE = 0.3
 LEADING = 12  # the strongest variables, which get the richest dictionary
 _MAX_SEARCH_CELLS = 4e6
+_NAMED_SHARE = 0.2  # of the largest importance; it chooses which variables are named
 _ROWS_FOR_CURVES, _ROWS_FOR_WIGGLES = 40, 150  # ten to fifteen for each wave
 
 
@@ -56,14 +58,10 @@ def can_learn(context: Context) -> bool:
 
 def learned_search(context: Context) -> LearnerTest | None:
     """None where half the rows are too few to test on."""
-    model, options, scores = context.model, context.options, context.fit.scores()
+    model, options = context.model, context.options
     if not can_learn(context):
         return None
-    rows: Array | slice = slice(None)
-    if context.sample_rows is not None:
-        rows, scores = context.sample_rows, scores.take(context.sample_rows)
-    count = LEADING if options.learner is None else 3 * LEADING
-    shown = [model.variables[name] for name in islice(context.fit.predictor().strengths, count)]
+    rows, scores, shown = _for_learner(context)
     features = [_learner_feature(variable, rows) for variable in (*shown, _fitted(context.fit))]
     taken = [j for variable in shown for j in model.columns_of[variable.name]]
     return learner_test(
@@ -76,6 +74,30 @@ def learned_search(context: Context) -> LearnerTest | None:
         seeds=context.seeds.child("learner"),
         n_jobs=options.n_jobs,
     )
+
+
+def learned_variables(context: Context) -> list[str]:
+    """Those on which the learner's predictions of the residuals rest, the most important first."""
+    rows, scores, shown = _for_learner(context)
+    if len(shown) < 2:
+        return [variable.name for variable in shown]
+    rises = importances(
+        scores,
+        context.model.response.take(rows),
+        np.column_stack([_learner_feature(variable, rows) for variable in shown]),
+        learner=context.options.learner,
+        seeds=context.seeds.child("importances"),
+    )
+    ranked = np.argsort(-rises, kind="stable")
+    return [shown[j].name for j in ranked if rises[j] > _NAMED_SHARE * max(rises.max(), 0.0)]
+
+
+def _for_learner(context: Context) -> tuple[Array | slice, Scores, list[Variable]]:
+    rows, scores = context.sample_rows, context.fit.scores()
+    count = LEADING if context.options.learner is None else 3 * LEADING
+    names = islice(context.fit.predictor().strengths, count)
+    shown = [context.model.variables[name] for name in names]
+    return (slice(None), scores, shown) if rows is None else (rows, scores.take(rows), shown)
 
 
 def _fitted(fit: Fit) -> Variable:

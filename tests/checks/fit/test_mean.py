@@ -164,3 +164,14 @@ def test_no_forest_is_trained_once_the_dictionary_leaves_no_doubt():
     assert right["mean"].details["learned_pvalue"] is not None
     assert wrong["mean"].details["learned_pvalue"] is None
     assert wrong["mean"].status == "fail" and "no learner was trained" in wrong["mean"].method
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_a_pattern_that_only_the_learner_finds_is_put_down_to_its_own_variables(seed):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(rng.uniform(-1, 1, (1500, 5)), columns=list("abcde"))
+    data["y"] = 2 * data.d + data.e + np.sign(data.a * data.b * data.c) + rng.normal(size=1500) / 2
+    finding = diagnose(ols("y ~ a + b + c + d + e", data), checks="mean")["mean"]
+    # In some of these a small term stands out by chance, and must not pass for the whole fault.
+    assert finding.status == "fail"
+    assert sorted(finding.details["variables"]) == ["a", "b", "c"]
