@@ -49,7 +49,8 @@ class Examination:
         """A quick one of the changed model, with the checks that a plan can answer."""
         # New standard errors leave the mean as it was, and so must not hide a fault in it.
         is_same_mean = all(isinstance(move, SetErrors) for move in step.moves)
-        learns = is_same_mean and rests_on_learner(self._outcomes.get(PRIMARY), alpha)
+        outcome, fault = self._outcomes.get(PRIMARY), self._faults.get(PRIMARY)
+        learns = is_same_mean and rests_on_learner(outcome, fault, alpha)
         options = replace(self.context.options, alpha=alpha, effort="quick", uses_learner=learns)
         context = Context(step.after, options, is_shown=False)
         if context.is_sampled:

@@ -74,7 +74,7 @@ def remedy(root: Judged, context: Context, allows: Allows) -> Step | None:
 
 
 def _new_mean(fault: Fault, context: Context, allows: Allows, fails: bool) -> list[Step]:
-    terms = term_route(context, allows)
+    terms = term_route(context, allows) if fault.moves else []  # else no term accounts for it
     rescaled = _rescaling(context, allows) if fails else []
     if terms and terms[0].moves != fault.moves and merit_of(terms) <= 0:
         terms = []  # a poor second to a change that the library cannot make

@@ -9,7 +9,7 @@ from gofreport.checks.charts.residuals import fitted_chart, interaction_chart, v
 from gofreport.checks.charts.spec import Chart
 from gofreport.checks.charts.zeros import zeros_chart
 from gofreport.checks.context import Context
-from gofreport.checks.fit.deviance import explained_share, size_of, unselected_share
+from gofreport.checks.fit.deviance import Size, explained_share, size_of, unselected_share
 from gofreport.checks.fit.mean_search import (
     can_learn,
     directed_search,
@@ -39,8 +39,8 @@ from gofreport.runtime.words import (
 from gofreport.scripts.writer import formula_term
 
 LEARNER_SHARE = 0.12  # of the level. Any share is valid; the dictionary finds most faults first
-# Below this the dictionary has settled the question, and the built-in learner is not trained.
-# Leaving a test out can only raise the p-value.
+# Below this a search has left no doubt. If the dictionary's terms also matter, the built-in learner
+# is not trained: leaving a test out can only raise the p-value.
 SETTLED_PVALUE = 1e-6
 # A fix rests on a few rows if, without them, it keeps less than this share of its gain, unless
 # what is left is overwhelming in itself (in scaled deviance: z = 5).
@@ -49,10 +49,10 @@ KEPT_SHARE, OVERWHELMING_GAIN = 0.3, 25.0
 
 def run(context: Context) -> Outcome:
     fit, directed = context.fit, directed_search(context)
-    is_settled = directed.pvalue < SETTLED_PVALUE and context.options.learner is None
+    is_settled = can_learn(context) and _is_settled(context, directed)
     learned = None if is_settled else learned_search(context)
     pvalue, statistic = directed.pvalue, abs(directed.hits[0].z) if directed.hits else 0.0
-    if learned is not None or (is_settled and can_learn(context)):
+    if can_learn(context):
         pvalue = float(sidak(pvalue, 1 / (1 - LEARNER_SHARE)))
         if learned and (share := float(sidak(learned.pvalue, 1 / LEARNER_SHARE))) < pvalue:
             pvalue, statistic = share, learned.z
@@ -81,11 +81,24 @@ def run(context: Context) -> Outcome:
     )
 
 
-def rests_on_learner(outcome: Outcome | None, alpha: float) -> bool:
-    """Whether this check found a fault, and the learner saw it more clearly than the dictionary."""
+def rests_on_learner(outcome: Outcome | None, fault: Fault | Outcome | None, alpha: float) -> bool:
+    """Whether this check found a fault that the dictionary alone would miss or underrate."""
     if outcome is None or outcome.pvalue is None or outcome.pvalue > alpha:
         return False
-    return bool(outcome.pvalue < outcome.details["directed_pvalue"])
+    is_unnamed = isinstance(fault, Fault) and not fault.moves
+    return is_unnamed or bool(outcome.pvalue < outcome.details["directed_pvalue"])
+
+
+def _is_settled(context: Context, directed: Search) -> bool:
+    """Terms that are certain but minor settle nothing: a larger pattern may lie beside them."""
+    if directed.pvalue >= SETTLED_PVALUE or context.options.learner is not None:
+        return False
+    steps = needs.if_possible(term_route, context)
+    return bool(steps and _size(steps).severity >= 1)
+
+
+def _size(steps: list[Step]) -> Size:
+    return size_of(steps[0].before, deviance_share(steps[0].before, steps[-1].after))
 
 
 def _data_names(hit: Hit) -> list[str]:
@@ -99,11 +112,9 @@ def _data_names(hit: Hit) -> list[str]:
 def _fault(context: Context, directed: Search, learned: LearnerTest | None) -> Fault:
     fit, steps = context.fit, term_route(context)
     if not steps:
-        return _unnamed_fault(context, directed, learned or learned_search(context))
-    first, model = steps[0], steps[0].before.model
-    total = deviance_share(first.before, steps[-1].after)
-    size = size_of(first.before, total)
-    if size.severity < 1 and _sees_much_more(fit, directed, learned, total):
+        return _unnamed_fault(context, directed, learned)
+    first, model, size = steps[0], steps[0].before.model, _size(steps)
+    if size.severity < 1 and _sees_much_more(fit, directed, learned, size.share):
         return _unnamed_fault(context, directed, learned)
     missing = list(dict.fromkeys(map(_describe, steps)))
     headline, brief = f"it misses {missing[0]}", f"Misses {missing[0]}"
@@ -119,7 +130,7 @@ def _fault(context: Context, directed: Search, learned: LearnerTest | None) -> F
         ),
         f"{action(model, first.moves)}, refit, and run the report again.",
         consequence="Its coefficients and predictions are biased as a result.",
-        size=(total, size.severity),
+        size=(size.share, size.severity),
         effect_text=size.describe("What is missing accounts for"),
         details={"variables": first.variables, "term": formula_term(model, first.moves[0])},
         charts=context.charts(lambda: _charts(fit, steps)),
@@ -132,10 +143,14 @@ def _fault(context: Context, directed: Search, learned: LearnerTest | None) -> F
 
 def _sees_much_more(fit: Fit, directed: Search, learned: LearnerTest | None, named: float) -> bool:
     """Whether the learner found a pattern that matters, most of it beyond the `named` share."""
-    if learned is None or learned.pvalue >= directed.pvalue:
+    if learned is None or not _is_clear(learned, directed):
         return False
     rest = learned.share - named
     return rest > named and size_of(fit, rest).severity >= 1
+
+
+def _is_clear(learned: LearnerTest, directed: Search) -> bool:
+    return learned.pvalue < max(directed.pvalue, SETTLED_PVALUE)
 
 
 def _scaled_gain(before: Fit, after: Fit) -> float:
@@ -173,7 +188,7 @@ def _unnamed_fault(context: Context, directed: Search, learned: LearnerTest | No
     fit = context.fit
     size = size_of(fit, max(explained_share(fit, directed), learned.share if learned else 0.0))
     hinted = [name for hit in directed.hits[:2] for name in _data_names(hit)]
-    relied_on = learned_variables(context) if learned and learned.pvalue < directed.pvalue else []
+    relied_on = learned_variables(context) if learned and _is_clear(learned, directed) else []
     names = (relied_on or list(dict.fromkeys([*hinted, *fit.predictor().strengths])))[:3]
     where = listing(names) or "the predictors"
     advice = (

@@ -175,3 +175,15 @@ def test_a_pattern_that_only_the_learner_finds_is_put_down_to_its_own_variables(
     # In some of these a small term stands out by chance, and must not pass for the whole fault.
     assert finding.status == "fail"
     assert sorted(finding.details["variables"]) == ["a", "b", "c"]
+
+
+def test_a_minor_term_that_is_beyond_doubt_does_not_hide_a_large_pattern():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.uniform(-1, 1, (4000, 4)), columns=list("abcd"))
+    data["y"] = 4 * data.d + 0.5 * data.d**2 + np.sign(data.a * data.b * data.c)
+    data["y"] += rng.normal(size=4000) / 2
+    report = diagnose(ols("y ~ a + b + c + d", data), checks="mean")
+    assert report["mean"].details["directed_pvalue"] < 1e-6
+    assert report["mean"].status == "fail"
+    assert sorted(report["mean"].details["variables"]) == ["a", "b", "c"]
+    assert not any(suggestion.moves for suggestion in report.suggestions)
