@@ -21,9 +21,9 @@ from gofreport.runtime.words import listing
 # A guess needs this many groups, and this many rows for each. A column with fewer levels is a
 # predictor rather than a sample of units.
 MIN_GROUPS, MIN_GROUP_ROWS = 8, 2.0
-# Fewer will do for units that are followed over time: each is seen at most once at any time, and at
-# this share of the times on average. Five leave the test its free group means beside an intercept.
-MIN_PANEL_UNITS, _PANEL_FILL = 5, 0.5
+# Fewer will do for units: those named so, or followed over time. The latter are seen at most once
+# at any time, and at this share of the times on average. Five leave the test its free group means.
+MIN_UNITS, _PANEL_FILL = 5, 0.5
 # Whole numbers are taken for labels if their groups lie in runs or are of nearly equal size. Ages,
 # counts and other measurements are neither.
 _RUNS_PER_GROUP, _SIZE_VARIATION = 1.2, 0.25
@@ -274,21 +274,17 @@ def _id_like(table: _Table, time: Grouping | None) -> Iterator[Grouping]:
             codes, labels = pd.factorize(table.column(name))
         except TypeError:  # lists and other values that cannot be labels
             continue
-        if codes.min() < 0 or len(labels) > len(codes) / MIN_GROUP_ROWS:
+        count, is_named = len(labels), bool(_words(name) & _ID_WORDS)
+        if codes.min() < 0 or not MIN_UNITS <= count <= len(codes) / MIN_GROUP_ROWS:
             continue
-        if len(labels) < MIN_GROUPS and not (time and _are_panel_units(codes, len(labels), time)):
+        if count < MIN_GROUPS and not (is_named or (time and _are_panel_units(codes, count, time))):
             continue
-        if (
-            not is_number
-            or name in levels
-            or _words(name) & _ID_WORDS
-            or _are_labels(codes, labels)
-        ):
+        if not is_number or name in levels or is_named or _are_labels(codes, labels):
             yield Grouping(name, codes, is_guess=True)
 
 
 def _are_panel_units(codes: Array, count: int, time: Grouping) -> bool:
-    if count < MIN_PANEL_UNITS or len(codes) < _PANEL_FILL * count * time.count:
+    if len(codes) < _PANEL_FILL * count * time.count:
         return False
     return bool(np.bincount(codes * time.count + time.codes).max() == 1)
 

@@ -104,7 +104,8 @@ def _random_intercept(fault: Fault, context: Context, allows: Allows) -> list[St
     model, move = context.model, next(iter(fault.moves), None)
     if not (isinstance(move, SetErrors) and move.kind == "cluster" and model.response.is_linear):
         return []
-    is_plain = not (model.own_groups or model.covariance.is_sandwich)
+    has_effects = model.own_groups or move.grouping in model.variables
+    is_plain = not (has_effects or model.covariance.is_sandwich)
     added = AddRandomIntercept(move.grouping)
     if not is_plain or model.grouping(move.grouping).count >= FEWEST_CLUSTERS or not allows(added):
         return []

@@ -31,6 +31,7 @@ from gofreport.model.structural_moves import SetPenalty
 from gofreport.model.terms import smooth_terms
 from gofreport.repair.accuracy import accuracies, smearing
 from gofreport.repair.effects import compared_effects
+from gofreport.repair.errors import dummies_of
 from gofreport.repair.penalty import against_penalised
 from gofreport.repair.records import Accuracy, Effect, Estimate, Plan
 from gofreport.runtime.arrays import Array
@@ -74,6 +75,9 @@ def plan_of(
         return _without_refits(plan, before.model, after.model)
     n_tests = len(before.model.coefficient_names) if len(before.model.terms) > MANY_TERMS else 1
     effects = compared_effects(before, after, places, moves, scale, alpha / n_tests)
+    clusters = (m.grouping for m in moves if isinstance(m, SetErrors) and m.kind == "cluster")
+    void = {name for grouping in clusters for name in dummies_of(after.model, grouping)}
+    effects = [e for e in effects if not (e.after and e.after.name in void)]
     keeps_fit = all(isinstance(move, SetErrors) for move in moves)
     # A mixed model predicts a row from its own group too, which a GEE does not attempt.
     is_compared = not (

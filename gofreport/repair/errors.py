@@ -55,10 +55,16 @@ def error_ratios(fit: Fit, errors: SetErrors | UseGee) -> Mapping[str, float]:
     count, factor = grouping.count, 1.0
     if count < model.n_rows:
         factor = np.sqrt(count / (count - 1) * (model.n_rows - 1) / fit.residuals().df)
-    variable = model.variables.get(grouping.name)
-    levels = model.columns_of[grouping.name] if variable and variable.levels else []
-    dummies = {model.names[j] for j in levels}
+    dummies = dummies_of(model, grouping.name)
     return {name: factor * ratio for name, ratio in ratios.items() if name not in dummies}
+
+
+def dummies_of(model: CanonicalModel, name: str) -> set[str]:
+    """Residuals sum to zero within each level, so errors clustered by it collapse for these."""
+    variable = model.variables.get(name)
+    return (
+        {model.names[j] for j in model.columns_of[name]} if variable and variable.levels else set()
+    )
 
 
 def changed_errors(before: Fit, after: Fit) -> Mapping[str, float]:

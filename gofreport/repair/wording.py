@@ -34,7 +34,7 @@ from gofreport.model.settings import SetOptions
 from gofreport.model.structural_moves import EnlargeBasis, ScaleCorrelations, SetOrder, SetPenalty
 from gofreport.model.structure import Grouping
 from gofreport.model.two_part import Counts
-from gofreport.repair.errors import changed_errors, error_ratios, robust_advice
+from gofreport.repair.errors import changed_errors, dummies_of, error_ratios, robust_advice
 from gofreport.repair.scales import profile_of
 from gofreport.repair.search import Step
 from gofreport.repair.structural_wording import order_result, smoothing_result, structural_action
@@ -259,10 +259,18 @@ def _warning(step: Step) -> str:
             ) + _if_a_predictor(model, found)
         case UseGee():
             return "A GEE estimates average effects only, and no variances for the groups."
-        case SetErrors("cluster", name) if (found := model.grouping(name)).count < ENOUGH_CLUSTERS:
-            return (
-                f"With only {found.count} clusters, such errors run a little small."
-                + _if_a_predictor(model, found)
+        case SetErrors("cluster", name):
+            found = model.grouping(name)
+            return sentences(
+                when(
+                    found.count < ENOUGH_CLUSTERS,
+                    f"With only {found.count} clusters, such errors run a little small."
+                    + _if_a_predictor(model, found),
+                ),
+                when(
+                    dummies_of(model, name),
+                    f"They do not hold for the coefficients of {name} itself: ignore those.",
+                ),
             )
         case SetErrors("hac" | "pooled", name) if (
             count := model.grouping(name).count

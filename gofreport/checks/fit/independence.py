@@ -123,8 +123,8 @@ def _why_nothing_to_try(model: CanonicalModel) -> str:
     if time:
         return f"The rows cover fewer than {MIN_TIMES} distinct times ({time.name})."
     return (
-        "No time, and no label with 8 or more groups, was found in the data. If the rows come in "
-        "groups, such as subjects or blocks, or over time, pass cluster= or time=."
+        "No evenly spaced time, and no label with enough groups, was found in the data. If the "
+        "rows come in groups, such as subjects or blocks, or over time, pass cluster= or time=."
     )
 
 

@@ -219,3 +219,18 @@ def test_a_panel_of_few_independent_units_holds_the_level():
     assert_holds_level(
         lambda seed: diagnose(ols("y ~ x", few_units(seed, 0.0)), checks="independence")
     )
+
+
+def test_few_groups_are_guessed_if_their_name_says_that_they_are_units():
+    data = few_units(0, 0.95).drop(columns="year")
+    named = diagnose(ols("y ~ x", data.rename(columns={"carrier": "subject"})))["independence"]
+    assert (named.status, named.details["cluster"]) == ("fail", "subject")
+    assert diagnose(ols("y ~ x", data))["independence"].status == "skipped"
+
+
+def test_units_with_effects_of_their_own_get_no_random_intercept_and_no_void_errors():
+    report = diagnose(ols("y ~ x + C(carrier)", few_units(0, 0.8)))
+    assert report.suggestions[0].moves == ("errors:cluster:carrier",)
+    steps, changes = " ".join(str(report).split()).split("Does the model fit?")[0].split("What it")
+    assert "do not hold for the coefficients of carrier" in steps
+    assert "Before After x " in changes and "carrier" not in changes
