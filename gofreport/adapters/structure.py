@@ -277,16 +277,15 @@ def _id_like(table: _Table, time: Grouping | None) -> Iterator[Grouping]:
         count, is_named = len(labels), bool(_words(name) & _ID_WORDS)
         if codes.min() < 0 or not MIN_UNITS <= count <= len(codes) / MIN_GROUP_ROWS:
             continue
-        if count < MIN_GROUPS and not (is_named or (time and _are_panel_units(codes, count, time))):
+        grouping = Grouping(name, codes, is_guess=True)
+        if count < MIN_GROUPS and not (is_named or (time and _is_full_panel(grouping, time))):
             continue
         if not is_number or name in levels or is_named or _are_labels(codes, labels):
-            yield Grouping(name, codes, is_guess=True)
+            yield grouping
 
 
-def _are_panel_units(codes: Array, count: int, time: Grouping) -> bool:
-    if len(codes) < _PANEL_FILL * count * time.count:
-        return False
-    return bool(np.bincount(codes * time.count + time.codes).max() == 1)
+def _is_full_panel(units: Grouping, time: Grouping) -> bool:
+    return len(units.codes) >= _PANEL_FILL * units.count * time.count and units.is_panel_over(time)
 
 
 def _are_labels(codes: Array, labels: Any) -> bool:

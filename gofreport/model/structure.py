@@ -43,6 +43,11 @@ class Grouping:
         outer[self.codes] = other
         return bool((outer[self.codes] == other).all())
 
+    def is_panel_over(self, time: "Grouping") -> bool:
+        """Whether no group has the same time twice."""
+        cells = np.sort(self.codes.astype(np.int64) * time.count + time.codes)
+        return bool(np.diff(cells).all())
+
 
 @dataclass(frozen=True, eq=False)
 class Structure:

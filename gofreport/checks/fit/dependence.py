@@ -184,7 +184,6 @@ def _panel_unit(model: CanonicalModel, time: Grouping) -> Grouping | None:
         if len(variable.levels or ()) * time.count >= model.n_rows
     )
     for unit in (*filter(None, [model.own_groups]), *model.structure.clusters, *factors):
-        cells = np.sort(unit.codes.astype(np.int64) * time.count + time.codes)
-        if np.diff(cells).all():
+        if unit.is_panel_over(time):
             return unit
     return None
